@@ -1,0 +1,1 @@
+"""The `qpd` command: thin wrappers over the Python API."""

@@ -1,0 +1,1 @@
+"""The hidden data: file readers, the sample store and the test runner."""

@@ -1,0 +1,1 @@
+"""The rules of the ledger, as two pure functions: decide and evolve."""

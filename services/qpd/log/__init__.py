@@ -1,0 +1,1 @@
+"""Where events are kept, and the state that is cached beside them."""

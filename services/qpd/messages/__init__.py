@@ -1,0 +1,1 @@
+"""Commands and events, their signatures and their hashes. No I/O."""

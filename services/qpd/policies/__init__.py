@@ -1,0 +1,1 @@
+"""Pricing policies and alpha-investing procedures. No I/O."""

@@ -1,0 +1,74 @@
+"""What a member asks for. Importing this loads neither NumPy nor SciPy."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+
+from qpd.errors import InputError
+
+MAX_SAMPLES = 100_000_000
+"""The most rows that a ledger holds, and so the horizon of every price and ceiling."""
+
+MAX_COVARIATES = 32
+
+Alternative = Literal["two-sided", "greater", "less"]
+VariableName = Annotated[str, StringConstraints(min_length=1, max_length=200)]
+
+ROLES = ("column", "other", "by", "predictor", "event", "variant", "phenotype")
+"""The fields of a `Question` that name tested variables."""
+
+
+class DesignError(InputError):
+    """The design cannot be priced."""
+
+
+class QuestionError(InputError):
+    """The variables or null values do not fit the test."""
+
+
+class Value(BaseModel):
+    """An immutable, hashable value that admits no stray field, coercion, NaN or infinity."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+class Design(Value):
+    """All that a price depends on. An option left out takes its family's default."""
+
+    test: Annotated[str, StringConstraints(min_length=1, max_length=40)]
+    effect: float
+    power: float
+    alternative: Alternative = "two-sided"
+    usable: float | None = None
+    share: float | None = None
+    df: int | None = None
+    groups: int | None = None
+    event_share: float | None = None
+    frequency: float | None = None
+
+
+class Question(Value):
+    """The variables that a test reads, and its null values."""
+
+    column: VariableName | None = None
+    other: VariableName | None = None
+    by: VariableName | None = None
+    predictor: VariableName | None = None
+    event: VariableName | None = None
+    variant: VariableName | None = None
+    phenotype: VariableName | None = None
+    covariates: Annotated[tuple[VariableName, ...], Field(max_length=MAX_COVARIATES)] = ()
+    mu: float | None = None
+    sigma: float | None = None
+    p0: float | None = None
+    effect_allele: VariableName | None = None
+
+    def tested(self) -> dict[str, str]:
+        """The tested variables, by role. Covariates are not among them."""
+        return {role: name for role in ROLES if (name := getattr(self, role)) is not None}
+
+    def names(self) -> tuple[str, ...]:
+        """Every variable that the test reads, spelled as the member spelled it."""
+        return (*self.tested().values(), *self.covariates)
