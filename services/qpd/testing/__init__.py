@@ -1,0 +1,1 @@
+"""Real brokers and whole running stacks, for tests and for the demo."""
