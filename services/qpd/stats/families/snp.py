@@ -1,0 +1,113 @@
+"""The association of a variant with case status."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from qpd.stats.design import Design, Question, QuestionError
+from qpd.stats.family import (
+    COVARIATES,
+    USABLE,
+    Effect,
+    Family,
+    FamilyInfo,
+    Option,
+    share_of,
+    two_in_each_group,
+)
+from qpd.stats.likelihood_power import Signal, two_group_signal
+from qpd.stats.result import Result, Untestable
+from qpd.stats.sample import Floats, Sample, no_variation
+from qpd.stats.tails import log_p_normal
+from qpd.stats.variables import Variable, variable_key
+
+
+@lru_cache(maxsize=1024)
+def _signal(design: Design) -> Signal:
+    # Controls in Hardy-Weinberg proportions leave the cases in them too, at other odds.
+    controls = design.frequency or math.nan
+    cases = design.effect * controls / (1 - controls + design.effect * controls)
+    return two_group_signal(share_of(design), cases, controls, trials=2)
+
+
+def _allele_position(variant: Variable, allele: str) -> int:
+    keys = [variable_key(level) for level in variant.levels]
+    if variant.kind != "genotype":
+        raise QuestionError(
+            f"{variant.name!r} holds counts and names no alleles, so leave out --effect-allele."
+        )
+    if variable_key(allele) not in keys:
+        raise QuestionError(
+            f"--effect-allele {allele!r} is not an allele of {variant.name!r}, "
+            f"which has {' and '.join(map(repr, variant.levels))}."
+        )
+    return keys.index(variable_key(allele))
+
+
+def _check_variables(design: Design, question: Question, by_role: Mapping[str, Variable]) -> None:
+    if question.effect_allele is not None:
+        _allele_position(by_role["variant"], question.effect_allele)
+
+
+def _counted(question: Question, sample: Sample) -> tuple[Floats, str]:
+    """Each row's copies of the effect allele, and that allele's name."""
+    variant, copies = sample.tested["variant"].variable, sample.values("variant")
+    if not ((copies == 0) | (copies == 1) | (copies == 2)).all():
+        raise Untestable("not_genotype", f"{variant.name!r} has values other than 0, 1 and 2.")
+    if copies.min() == copies.max():
+        raise Untestable(
+            "no_variation", f"Every complete row has the same genotype at {variant.name!r}."
+        )
+    if variant.kind != "genotype":
+        return copies, "as coded"
+    if (
+        question.effect_allele is not None
+        and _allele_position(variant, question.effect_allele) == 0
+    ):
+        return 2 - copies, variant.levels[0]
+    return copies, variant.levels[-1]
+
+
+def _run(design: Design, question: Question, sample: Sample) -> Result:
+    cases = sample.split("phenotype")
+    copies, allele = _counted(question, sample)
+    if sample.covariates:
+        raise no_variation("covariates")
+    z = float(np.corrcoef(copies, cases)[0, 1]) * math.sqrt(sample.size)
+    return sample.result(
+        log_p=log_p_normal(z, design.alternative),
+        method="Cochran-Armitage trend",
+        measure=f"odds ratio of {sample.label('phenotype')} per copy of the effect allele",
+        sign=z,
+        estimate=None,
+        interval=None,
+        effect_allele=allele,
+    )
+
+
+FAMILY = Family(
+    info=FamilyInfo(
+        name="snp",
+        summary="A variant's association with case status",
+        effect=Effect(
+            "odds ratio per allele", 1, 0.001, 1000, (1.1, 1.2, 1.3, 1.5, 2.0), ratio=True
+        ),
+        options=(
+            Option("frequency", "the effect allele's frequency in controls", required=True),
+            Option("share", "the cases' share of the rows", default=0.5),
+            USABLE,
+        ),
+        roles=(
+            Option("variant", "the genotype", required=True, needs="variant"),
+            Option("phenotype", "the case status", required=True, needs="binary"),
+            COVARIATES,
+        ),
+        values=(Option("effect_allele", "the allele to count"),),
+    ),
+    least_rows=two_in_each_group,
+    log_level=lambda design, rows: _signal(design).log_level(design, rows),
+    run=_run,
+    check_variables=_check_variables,
+)

@@ -1,0 +1,101 @@
+"""Refuse variables and null values that do not fit a test, before any wealth is spent."""
+
+from collections.abc import Mapping
+
+from qpd.stats.design import Question, QuestionError
+from qpd.stats.family import FamilyInfo, Needs, flag
+from qpd.stats.variables import Variable, variable_key
+
+_WANTED: dict[Needs, str] = {
+    "number": "a number",
+    "binary": "a variable with two values",
+    "indicator": "a variable with two values",
+    "groups": "a variable with a few values, at least two",
+    "variant": "a genotype, or a number that counts an allele as 0, 1 or 2",
+    "predictor": "a number, a genotype or a category with two values",
+}
+
+
+def check_roles(info: FamilyInfo, question: Question) -> None:
+    taken = {option.name: option for option in (*info.roles, *info.values)}
+    given = [name for name in Question.model_fields if getattr(question, name) not in (None, ())]
+    for name in given:
+        if name not in taken:
+            raise QuestionError(
+                f"The {info.name} test does not take {flag(name)}. "
+                f"It takes {', '.join(map(flag, taken))}."
+            )
+    absent = [option for option in taken.values() if option.required and option.name not in given]
+    if absent:
+        wanted = " and ".join(f"{option.flag} ({option.help})" for option in absent)
+        raise QuestionError(f"The {info.name} test needs {wanted}.")
+    if question.sigma is not None and question.sigma <= 0:
+        raise QuestionError(f"--sigma must be above 0, not {question.sigma:g}.")
+    if question.p0 is not None and not 0 < question.p0 < 1:
+        hint = f": did you mean {question.p0 / 100:g}?" if 1 < question.p0 < 100 else "."
+        raise QuestionError(f"--p0 must be above 0 and below 1, not {question.p0:g}{hint}")
+    _check_distinct(question)
+
+
+def _check_distinct(question: Question) -> None:
+    seen: dict[str, str] = {}
+    covariates = (("covariates", name) for name in question.covariates)
+    for role, name in (*question.tested().items(), *covariates):
+        key = variable_key(name)
+        if key in seen:
+            raise QuestionError(
+                f"{name!r} is given twice, in {flag(seen[key])} and in {flag(role)}. "
+                "A test can use a variable only once."
+            )
+        seen[key] = role
+
+
+def check_kinds(info: FamilyInfo, by_role: Mapping[str, Variable]) -> None:
+    for role in info.roles:
+        variable = by_role.get(role.name)
+        if variable is not None and not _fits(role.needs, variable):
+            raise QuestionError(
+                f"{role.flag} of the {info.name} test must be {_WANTED[role.needs]}, "
+                f"but {variable.name!r} is {_described(variable)}."
+            )
+
+
+def class_count(variable: Variable) -> int:
+    """How many groups a variable splits the rows into, or 0 if it is continuous."""
+    return 3 if variable.kind == "genotype" else len(variable.levels)
+
+
+def _counts_up_to(variable: Variable, most: int) -> bool:
+    return (
+        variable.kind == "number"
+        and bool(variable.levels)
+        and all(0 <= float(level) <= most for level in variable.levels)
+    )
+
+
+def _fits(needs: Needs, variable: Variable) -> bool:
+    match needs:
+        case "number":
+            return variable.kind != "category"
+        case "binary":
+            return class_count(variable) == 2
+        case "indicator":
+            return class_count(variable) == 2 or _counts_up_to(variable, 1)
+        case "groups":
+            return class_count(variable) >= 2
+        case "variant":
+            return variable.kind == "genotype" or _counts_up_to(variable, 2)
+        case "predictor":
+            return variable.kind != "category" or class_count(variable) == 2
+        case "any":
+            return True
+
+
+def _described(variable: Variable) -> str:
+    if variable.kind == "genotype":
+        return "a genotype"
+    count = len(variable.levels)
+    if count == 0:
+        return f"a {variable.kind} with many values"
+    shown = ", ".join(map(repr, variable.levels[:5])) + (", ..." if count > 5 else "")
+    return f"a {variable.kind} with {count} value{'s' * (count > 1)} ({shown})"

@@ -1,0 +1,115 @@
+"""The way in to every test family. Importing this loads neither NumPy nor SciPy."""
+
+import difflib
+import importlib
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from qpd.stats import design_checks, question_checks
+from qpd.stats.design import Design, DesignError, Question
+from qpd.stats.family import Family, FamilyInfo
+from qpd.stats.result import Result
+from qpd.stats.variables import Variable
+
+if TYPE_CHECKING:
+    from qpd.stats.column import Column
+
+__all__ = [
+    "FAMILY_NAMES",
+    "FamilyInfo",
+    "check_design",
+    "check_question",
+    "check_roles",
+    "describe",
+    "least_samples",
+    "log_level",
+    "menu_effects",
+    "run_test",
+]
+
+FAMILY_NAMES: tuple[str, ...] = (
+    "z",
+    "t",
+    "paired-t",
+    "two-sample-t",
+    "snp",
+)
+"""Each is a module of `qpd.stats.families`, with underscores for hyphens."""
+
+
+@lru_cache(maxsize=64)
+def _family(test: str) -> Family:
+    if test not in FAMILY_NAMES:
+        close = difflib.get_close_matches(test.lower().removesuffix("-test"), FAMILY_NAMES, n=1)
+        hint = f" Did you mean {close[0]}?" if close else ""
+        raise DesignError(
+            f"There is no test called {test!r}.{hint} The tests are {', '.join(FAMILY_NAMES)}."
+        )
+    family: Family = importlib.import_module(f"qpd.stats.families.{test.replace('-', '_')}").FAMILY
+    return family
+
+
+def describe(test: str) -> FamilyInfo:
+    """A family's effect, options and variables. This loads the family, and SciPy with it."""
+    return _family(test).info
+
+
+def menu_effects(test: str, alternative: str = "two-sided") -> tuple[float, ...]:
+    """Effects for a menu of prices, from the hardest to detect to the easiest."""
+    effect = describe(test).effect
+    if alternative == "less" and effect.signed:
+        return tuple(round(effect.mirrored(value), 2) for value in effect.menu)
+    return effect.menu
+
+
+def check_design(design: Design) -> None:
+    """Raise `DesignError` unless the design can be priced."""
+    least_samples(design)
+
+
+@lru_cache(maxsize=4096)
+def least_samples(design: Design) -> int:
+    """The fewest rows at which the design has a level."""
+    family = _family(design.test)
+    design_checks.check(family.info, design)
+    if family.check_design is not None:
+        family.check_design(design)
+    # The margin keeps 2 / (1 - 0.8) from rounding up to 11.
+    return math.ceil(family.least_rows(design) / (design.usable or 1.0) - 1e-9)
+
+
+@lru_cache(maxsize=65536)
+def log_level(design: Design, n: int) -> float:
+    """log L(n): the least level at which n rows give the power. It is +inf for too few rows."""
+    if n < least_samples(design):
+        return math.inf
+    level = _family(design.test).log_level(design, n * (design.usable or 1.0))
+    if not math.isfinite(level):
+        raise ArithmeticError(f"the level of {design!r} at {n} samples came out {level}")
+    return min(float(level), 0.0)
+
+
+def check_roles(design: Design, question: Question) -> None:
+    """Raise `QuestionError` for the slips that can be seen without the catalogue."""
+    question_checks.check_roles(describe(design.test), question)
+
+
+def check_question(design: Design, question: Question, variables: Mapping[str, Variable]) -> None:
+    """Raise `QuestionError` unless the variables, keyed by `question.names()`, fit the test."""
+    family = _family(design.test)
+    question_checks.check_roles(family.info, question)
+    by_role = {role: variables[name] for role, name in question.tested().items()}
+    question_checks.check_kinds(family.info, by_role)
+    if family.check_variables is not None:
+        family.check_variables(design, question, by_role)
+
+
+def run_test(
+    design: Design, question: Question, columns: Mapping[str, "Column"], min_group: int
+) -> Result:
+    """Test the complete rows of the columns, keyed by `question.names()`, or raise `Untestable`."""
+    from qpd.stats.sample import run_on_complete_rows
+
+    return run_on_complete_rows(_family(design.test), design, question, columns, min_group)

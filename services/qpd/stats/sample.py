@@ -1,0 +1,156 @@
+"""The complete rows that a test runs on, and the rules that keep small groups out of results."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpd.stats.column import Column
+from qpd.stats.design import Design, Question
+from qpd.stats.family import Family
+from qpd.stats.result import Result, Untestable
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """Columns with no missing cell. The tested ones are keyed by role."""
+
+    tested: Mapping[str, Column]
+    covariates: tuple[Column, ...]
+    size: int
+    min_group: int
+
+    def values(self, role: str) -> Floats:
+        return self.tested[role].values
+
+    def name(self, role: str) -> str:
+        return self.tested[role].variable.name
+
+    def indicator(self, role: str) -> Mask:
+        """Which rows are the cases, the events, the successes or the first group."""
+        column = self.tested[role]
+        levels = column.variable.levels
+        low, high = 0.0, 1.0
+        if column.variable.kind == "number" and len(levels) == 2:
+            low, high = float(levels[0]), float(levels[1])
+        marked: Mask = column.values == high
+        if not (marked | (column.values == low)).all():
+            raise Untestable("not_binary", f"{self.name(role)!r} has more than two values.")
+        return marked
+
+    def label(self, role: str, marked: bool = True) -> str:
+        """The rows that `indicator` marks, or the others, in words."""
+        levels = self.tested[role].variable.levels
+        return f"{self.name(role)} = {levels[marked] if len(levels) == 2 else int(marked)}"
+
+    def split(self, role: str, least: int = 1) -> Mask:
+        """The first of two compared groups, both of which must be large enough."""
+        first = self.indicator(role)
+        count = int(np.count_nonzero(first))
+        self.require_group(role, min(count, self.size - count), least)
+        return first
+
+    def classes(self, role: str) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Each row's class and each class's size. Classes that do not occur are left out."""
+        _, codes, sizes = np.unique(self.values(role), return_inverse=True, return_counts=True)
+        if len(sizes) < 2:
+            raise no_variation(self.name(role))
+        return codes, sizes
+
+    def require_group(self, role: str, smallest: int, least: int = 1) -> None:
+        least = max(least, self.min_group)
+        if smallest < least:
+            raise Untestable(
+                "small_group",
+                f"A group of {self.name(role)!r} is below the minimum of {least} complete rows.",
+            )
+
+    def require_rows(self, least: int) -> None:
+        least = max(least, self.min_group)
+        if self.size < least:
+            raise Untestable("too_few_rows", f"The test needs at least {least} complete rows.")
+
+    def singles_out(self, values: Floats) -> bool:
+        """Whether only a handful of rows differ from the rest, so that an estimate is theirs."""
+        if self.size <= 2 * self.min_group:
+            return self.size - int(np.unique_counts(values).counts.max()) < self.min_group
+        # A value that all but a handful share is the median of any stretch twice that long.
+        usual = np.sort(values[: 2 * self.min_group + 1])[self.min_group]
+        return int(np.count_nonzero(values != usual)) < self.min_group
+
+    def result(
+        self,
+        *,
+        log_p: float,
+        method: str,
+        measure: str,
+        sign: float,
+        estimate: float | None,
+        interval: tuple[float, float] | None,
+        withhold: bool = False,
+        effect_allele: str | None = None,
+    ) -> Result:
+        if not math.isfinite(log_p):
+            raise FloatingPointError("the p-value is not finite")
+        direction: Literal["positive", "negative", "none"] = (
+            "positive" if sign > 0 else "negative" if sign < 0 else "none"
+        )
+        estimate = None if withhold else _finite(estimate)
+        return Result(
+            log_p_value=float(log_p) if log_p < 0 else 0.0,
+            samples_used=self.size,
+            method=method,
+            measure=measure[:1000],
+            estimate=estimate,
+            interval=None
+            if estimate is None or interval is None
+            else (_finite(interval[0]), _finite(interval[1])),
+            direction=direction,
+            effect_allele=effect_allele,
+        )
+
+
+def no_variation(name: str) -> Untestable:
+    return Untestable("no_variation", f"{name!r} does not vary among the complete rows.")
+
+
+def run_on_complete_rows(
+    family: Family,
+    design: Design,
+    question: Question,
+    columns: Mapping[str, Column],
+    min_group: int,
+) -> Result:
+    complete = np.logical_and.reduce([np.isfinite(columns[n].values) for n in question.names()])
+    size = int(np.count_nonzero(complete))
+
+    def kept(name: str) -> Column:
+        column = columns[name]
+        values = column.values if size == len(complete) else column.values[complete]
+        return Column(column.variable, np.asarray(values, dtype=np.float64))
+
+    sample = Sample(
+        {role: kept(name) for role, name in question.tested().items()},
+        tuple(map(kept, question.covariates)),
+        size,
+        max(min_group, 1),
+    )
+    sample.require_rows(1)
+    try:
+        # An overflow shows as a figure that is not finite, which `Sample.result` deals with.
+        with np.errstate(all="ignore"):
+            return family.run(design, question, sample)
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        raise Untestable(
+            "not_computable", "The values are too extreme for the test to be computed."
+        ) from error
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
