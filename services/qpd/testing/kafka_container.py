@@ -21,6 +21,7 @@ _WAIT_THEN_RUN = (
     f"export KAFKA_ADVERTISED_LISTENERS=$(cat {_ADDRESS_FILE}); exec /etc/kafka/docker/run"
 )
 _SETTINGS = {
+    "CLUSTER_ID": "qpd-test-cluster-0000A",
     "KAFKA_NODE_ID": "1",
     "KAFKA_PROCESS_ROLES": "broker,controller",
     "KAFKA_CONTROLLER_QUORUM_VOTERS": "1@localhost:9094",
