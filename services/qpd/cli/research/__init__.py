@@ -1,0 +1,1 @@
+"""Commands for alpha investing, simulation and planning."""

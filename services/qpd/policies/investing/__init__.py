@@ -1,0 +1,1 @@
+"""Generalized alpha investing (Aharoni and Rosset, section 3). No I/O."""

@@ -1,0 +1,134 @@
+"""The paper's cost experiment: what a stream of requests costs under each policy."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri, ndtri_exp
+
+from qpd.errors import InputError
+from qpd.policies.policy import Policy
+from qpd.simulation.estimate import Flags, Floats, Integers, check_non_null, check_sampling
+from qpd.simulation.ledger_batch import Grants, Ledgers
+from qpd.simulation.level_table import LevelTable
+from qpd.stats import registry
+from qpd.stats.design import MAX_SAMPLES, Design
+
+MOST_CELLS = 20_000_000
+"""The most runs times tests. Every cost is kept, for the percentiles."""
+
+
+@dataclass(frozen=True, slots=True)
+class Workload:
+    """`tests` requests that go round the designs in turn. A true effect is the designed one."""
+
+    designs: tuple[Design, ...]
+    tests: int
+    initial: int
+    non_null: float
+
+    def __post_init__(self) -> None:
+        if not self.designs:
+            raise InputError("a workload needs at least one design")
+        for design in self.designs:
+            registry.check_design(design)
+        if self.tests < 1:
+            raise InputError(f"tests must be 1 or more, not {self.tests}")
+        if not 0 <= self.initial <= MAX_SAMPLES:
+            raise InputError(f"initial must be from 0 to {MAX_SAMPLES:,}, not {self.initial:,}")
+        check_non_null(self.non_null)
+
+
+def paper_workload() -> Workload:
+    design = Design(test="t", effect=0.1, power=0.95, alternative="greater")
+    return Workload((design,), tests=100, initial=2000, non_null=0.1)
+
+
+class Request(NamedTuple):
+    """One test, across ledgers."""
+
+    design: Design
+    levels: LevelTable
+    non_null: Flags
+    log_luck: Floats
+    """The log of a uniform draw. A test is a discovery if this is under its chance of one."""
+
+
+class Bills(NamedTuple):
+    costs: Integers
+    """A row for each test and a column for each run."""
+    true_discoveries: Integers
+    false_discoveries: Integers
+
+    @property
+    def totals(self) -> Integers:
+        return np.asarray(self.costs.sum(axis=0))
+
+    def free_from(self, share: float) -> int | None:
+        """The test from which on at least this share of the runs pay nothing, test by test."""
+        (paying,) = np.nonzero((self.costs == 0).mean(axis=1) < share)
+        first = int(paying[-1]) + 2 if len(paying) else 1
+        return first if first <= len(self.costs) else None
+
+
+def simulate(
+    workload: Workload, policies: Sequence[Policy], runs: int, seed: int = 1
+) -> dict[str, Bills]:
+    """The bills under each policy, by its name. Every policy meets the same requests."""
+    check_sampling(runs, seed)
+    if runs * workload.tests > MOST_CELLS:
+        raise InputError(
+            f"runs times tests must be at most {MOST_CELLS:,}, not {runs * workload.tests:,}"
+        )
+    tables = {design: level_table(design) for design in workload.designs}
+    bills = {}
+    for policy in policies:
+        ledgers = Ledgers(policy, np.full(runs, policy.q), np.full(runs, workload.initial))
+        costs = np.empty((workload.tests, runs), dtype=np.int64)
+        true = np.zeros(runs, dtype=np.int64)
+        for index, request in enumerate(requests(workload, tables, runs, seed)):
+            costs[index], found = serve(ledgers, request)
+            true[found] += request.non_null[found]
+        bills[policy.name] = Bills(costs, true, ledgers.discoveries - true)
+    return bills
+
+
+def level_table(design: Design) -> LevelTable:
+    return LevelTable(partial(registry.log_level, design))
+
+
+def requests(
+    workload: Workload, tables: dict[Design, LevelTable], runs: int, seed: int
+) -> Iterator[Request]:
+    random = np.random.default_rng(seed)
+    for index in range(workload.tests):
+        design = workload.designs[index % len(workload.designs)]
+        non_null = random.random(runs) < workload.non_null
+        yield Request(design, tables[design], non_null, -random.standard_exponential(runs))
+
+
+def serve(ledgers: Ledgers, request: Request) -> tuple[Integers, Integers]:
+    """Grant and settle one test. Returns its costs and the ledgers where it was a discovery."""
+    grants = ledgers.grant(request.levels)
+    discovery = request.log_luck <= grants.log_level
+    at_design = request.log_luck <= math.log(request.design.power)
+    discovery |= request.non_null & at_design
+    (unlucky,) = np.nonzero(request.non_null & ~discovery)
+    discovery[unlucky] = request.log_luck[unlucky] <= _log_power(request.design, grants, unlucky)
+    (found,) = np.nonzero(discovery)
+    ledgers.settle(found, grants.log_level)
+    return grants.cost, found
+
+
+def _log_power(design: Design, grants: Grants, ledgers: Integers) -> Floats:
+    """The power at the granted level, which can be well above the level that was needed.
+
+    The critical value is moved on the normal scale. That is exact for a one-sided z-test.
+    """
+    log_sides = math.log(2) if design.alternative == "two-sided" else 0.0
+    granted = ndtri_exp(np.minimum(grants.log_level[ledgers], -1e-9) - log_sides)
+    needed = ndtri_exp(np.minimum(grants.log_needed[ledgers], -1e-9) - log_sides)
+    return np.asarray(log_ndtr(ndtri(design.power) + granted - needed))
