@@ -21,6 +21,10 @@ MOST_CELLS = 20_000_000
 """The most runs times tests. Every cost is kept, for the percentiles."""
 
 
+class TooLarge(InputError):
+    """The workload would fill the largest ledger."""
+
+
 @dataclass(frozen=True, slots=True)
 class Workload:
     """`tests` requests that go round the designs in turn. A true effect is the designed one."""
@@ -92,6 +96,11 @@ def simulate(
         for index, request in enumerate(requests(workload, tables, runs, seed)):
             costs[index], found = serve(ledgers, request)
             true[found] += request.non_null[found]
+        if ledgers.full.any():
+            raise TooLarge(
+                f"under {policy.name} this workload needs more than {MAX_SAMPLES:,} samples. "
+                "Take a larger effect, a lower power or a q nearer 1."
+            )
         bills[policy.name] = Bills(costs, true, ledgers.discoveries - true)
     return bills
 

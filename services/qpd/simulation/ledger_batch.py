@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpd.errors import InputError
 from qpd.policies.logspace import LOG_ZERO
 from qpd.policies.policy import Policy, Wealth
-from qpd.simulation.estimate import Floats, Integers
+from qpd.simulation.estimate import Flags, Floats, Integers
 from qpd.simulation.level_table import LevelTable
 from qpd.stats.design import MAX_SAMPLES
 
@@ -34,6 +33,11 @@ class Ledgers:
         self.discoveries = np.zeros(len(q), dtype=np.int64)
         self.log_a = np.full(len(q), policy.opening_wealth().log_a)
         self.log_b = np.full(len(q), LOG_ZERO)
+
+    @property
+    def full(self) -> Flags:
+        """The ledgers that reached the most rows allowed. Their prices mean nothing after that."""
+        return self.samples >= MAX_SAMPLES
 
     def grant(self, levels: LevelTable) -> Grants:
         """Charge every ledger for one test."""
@@ -104,11 +108,7 @@ class Ledgers:
             (open_,) = np.nonzero(enough - too_low > 1)
             ledgers, too_low, enough = ledgers[open_], too_low[open_], enough[open_]
             probe = np.minimum((too_low + enough) // 2, 2 * too_low + 1)
-        if (self.samples + costs).max() > MAX_SAMPLES:
-            raise InputError(
-                f"this workload needs more than {MAX_SAMPLES:,} samples. "
-                "Take a larger effect, a lower power or a q nearer 1."
-            )
+        np.minimum(costs, MAX_SAMPLES - self.samples, out=costs)
         np.maximum(costs, 1, out=self._last_cost)
         return costs
 

@@ -1,0 +1,92 @@
+"""A ledger in memory, driven through the real `decide` and `evolve` with simulated verdicts."""
+
+from typing import Any
+
+from qpd.ledger.decide import decide_and_evolve
+from qpd.ledger.state import State
+from qpd.messages import commands
+from qpd.messages.events import CommandRefused, Event, RequestRefused
+from qpd.messages.fields import CUSTODIAN, MANAGER
+from qpd.messages.keys import PrivateKey
+from qpd.messages.signing import SignedCommand, sign
+from qpd.messages.terms import Terms
+from qpd.stats.design import MAX_SAMPLES, Design, Question
+from qpd.stats.variables import Variable
+
+Step = tuple[list[Event], State]
+
+
+class Rehearsal:
+    """Sends z-test requests for variables numbered from 0. The manager has credits to spare.
+
+    States are immutable, so one rehearsal serves any number of histories that branch from `opened`.
+    """
+
+    def __init__(self, terms: Terms, design: Design, variables: int) -> None:
+        self._design = design
+        self._signed: dict[tuple[Any, ...], SignedCommand] = {}
+        self._keys = {MANAGER: PrivateKey(b"m" * 32), CUSTODIAN: PrivateKey(b"c" * 32)}
+        keys = commands.RoleKeys(
+            manager=self._keys[MANAGER].public,
+            custodian=self._keys[CUSTODIAN].public,
+            processor=PrivateKey(b"p" * 32).public,
+        )
+        nonce = "0" * 32
+        self._ledger = commands.ledger_id(keys, nonce)
+        catalogue = tuple(Variable(name=str(number), kind="number") for number in range(variables))
+        opening = self._sign(
+            commands.OpenLedger, MANAGER, "open", name="", nonce=nonce, keys=keys, terms=terms
+        )
+        described = self._sign(commands.DescribeVariables, CUSTODIAN, "names", variables=catalogue)
+        deposit = self._sign(
+            commands.AttestDeposit,
+            CUSTODIAN,
+            "rows",
+            member=MANAGER,
+            rows=MAX_SAMPLES,
+            digest="0" * 64,
+        )
+        self.opening_events, self.opened = _send(None, opening)
+        for signed in (described, deposit):
+            events, self.opened = _send(self.opened, signed)
+            self.opening_events += events
+
+    def request(self, state: State, position: int, variable: int) -> Step:
+        key = ("request", position, variable)
+        if key not in self._signed:
+            self._signed[key] = self._sign(
+                commands.RequestTest,
+                MANAGER,
+                f"request-{position}",
+                design=self._design,
+                question=Question(column=str(variable), sigma=1.0),
+            )
+        return _send(state, self._signed[key])
+
+    def report(self, state: State, request: int, discovery: bool) -> Step:
+        """Settle a test with its p-value hidden, which is what allows a retry."""
+        key = ("report", request, discovery)
+        if key not in self._signed:
+            verdict = commands.Verdict(
+                discovery=discovery, samples_used=0, commitment="0" * 64, sealed="0" * 96
+            )
+            self._signed[key] = self._sign(
+                commands.ReportOutcome,
+                CUSTODIAN,
+                f"outcome-{request}",
+                request=request,
+                outcome=verdict,
+            )
+        return _send(state, self._signed[key])
+
+    def _sign(self, kind: type, sender: str, command_id: str, **fields: Any) -> SignedCommand:
+        command = kind(version=1, ledger=self._ledger, sender=sender, id=command_id, **fields)
+        return sign(command, self._keys[sender])
+
+
+def _send(state: State | None, signed: SignedCommand) -> Step:
+    events, after = decide_and_evolve(state, signed, 0)
+    for event in events:
+        if isinstance(event.body, CommandRefused | RequestRefused):
+            raise RuntimeError(f"the ledger refused a simulated command: {event.body}")
+    return events, after

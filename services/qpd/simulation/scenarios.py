@@ -1,0 +1,59 @@
+"""The situations in which error rates are measured. Importing this loads no NumPy."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+TESTS = 40
+INITIAL = 1000
+Q = 0.997
+EFFECT = 0.1
+POWER = 0.9
+"""With these, the tests spend nearly all the opening wealth, so a rate has no slack to hide in."""
+
+_EVERY_TENTH = frozenset(range(4, TESTS, 10))
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    """`TESTS` one-sided z-tests. Variables are numbered in the order in which they are tested."""
+
+    summary: str
+    true_variables: frozenset[int] = frozenset()
+    true_effect: float = EFFECT
+    window: int = 1
+    tries: int = 1
+    """How often a hypothesis is tested before the member gives up on it. Needs a window of 1."""
+    correlation: float = 0.0
+    known_rows: int = 0
+    screened: int = 1
+    """Each variable tested is the best of this many, judged on the rows that the member knows."""
+
+
+SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
+    {
+        "nulls": Scenario("No effect is true"),
+        "mixed": Scenario("Every tenth effect is true", _EVERY_TENTH),
+        "window": Scenario("No true effect; 8 tests open, settled out of order", window=8),
+        "window-mixed": Scenario(
+            "Every tenth effect is true; 8 tests open, settled out of order", _EVERY_TENTH, window=8
+        ),
+        "retry": Scenario("No true effect; each is retried until it is a discovery", tries=TESTS),
+        "retry-mixed": Scenario(
+            "Two true effects; each failure is retried 4 times", frozenset({1, 5}), tries=5
+        ),
+        "correlated-0.5": Scenario("No true effect; variables correlated at 0.5", correlation=0.5),
+        "correlated-0.9": Scenario("No true effect; variables correlated at 0.9", correlation=0.9),
+        "correlated-0.99": Scenario(
+            "No true effect; variables correlated at 0.99", correlation=0.99
+        ),
+        "easy": Scenario(
+            "Ten sure discoveries, then no true effect", frozenset(range(10)), true_effect=1.0
+        ),
+        "insider": Scenario(
+            "No true effect; each is the best of 100 on 250 rows that the member knows",
+            known_rows=250,
+            screened=100,
+        ),
+    }
+)

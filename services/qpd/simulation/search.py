@@ -1,0 +1,81 @@
+"""The planner's search over q and the starting size."""
+
+import bisect
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from qpd.errors import InputError
+from qpd.policies.policy import Policy
+from qpd.simulation.costs import Request, serve
+from qpd.simulation.estimate import Floats
+from qpd.simulation.ledger_batch import Ledgers
+from qpd.simulation.level_table import LevelTable
+from qpd.stats import registry
+from qpd.stats.design import MAX_SAMPLES, Design
+
+_SHARES_OF_FASTEST_RATE = (
+    *(0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5),
+    *(0.6, 0.66, 0.72, 0.76, 0.8, 0.84, 0.88, 0.92),
+)
+_CELLS = 4_000_000
+"""Ledgers times tests in one search. Long plans take more for `asr-opt`, which mostly wins."""
+
+
+def candidate_qs(design: Design) -> list[float]:
+    """From near 1 down to near the least q with a ceiling, where q^n falls as fast as L(n)."""
+    half = MAX_SAMPLES // 2
+    fastest = (registry.log_level(design, half) - registry.log_level(design, MAX_SAMPLES)) / half
+    if not 1e-12 < fastest < math.inf:
+        raise _too_small(design)
+    # Two digits of 1 - q make a q that can be typed. One under a half would burn wealth for nothing.
+    steps = {min(-math.expm1(-share * fastest), 0.5) for share in _SHARES_OF_FASTEST_RATE}
+    return sorted({round(1 - float(f"{step:.2g}"), 15) for step in steps}, reverse=True)
+
+
+def samples_for(design: Design, level: float) -> int:
+    """The fewest rows that give the design's power at this level."""
+    log_level_at = partial(registry.log_level, design)
+    sizes = range(MAX_SAMPLES + 1)
+    least = bisect.bisect_left(sizes, True, key=lambda size: log_level_at(size) <= math.log(level))
+    if least > MAX_SAMPLES:
+        raise _too_small(design)
+    return least
+
+
+def mean_bills(
+    policy: Policy,
+    design: Design,
+    levels: LevelTable,
+    tests: int,
+    candidates: Sequence[tuple[float, int]],
+    shares: Sequence[float],
+    seed: int,
+) -> Floats:
+    """The mean bill of each (q, starting size) at each share of true effects.
+
+    All meet the same random draws, so their differences are known far better than their sizes.
+    """
+    cases = len(candidates) * len(shares)
+    runs = min(max(_CELLS // (cases * tests), 100 if policy.name == "asr-opt" else 20), 2_000)
+    if policy.name == "as":
+        runs = 1  # A discovery earns nothing, so every run has the same bill.
+    q, initial = (np.repeat(values, len(shares) * runs) for values in zip(*candidates, strict=True))
+    thresholds = np.array(shares)[:, None]
+    ledgers = Ledgers(policy, q, initial)
+    random = np.random.default_rng(seed)
+    for _ in range(tests):
+        non_null = np.tile((random.random(runs) < thresholds).ravel(), len(candidates))
+        log_luck = np.tile(-random.standard_exponential(runs), cases)
+        serve(ledgers, Request(design, levels, non_null, log_luck))
+    bills = np.where(ledgers.full, math.inf, ledgers.samples - initial)
+    return np.asarray(bills.reshape(len(candidates), len(shares), runs).mean(axis=2))
+
+
+def _too_small(design: Design) -> InputError:
+    return InputError(
+        f"no ledger of up to {MAX_SAMPLES:,} rows can serve an effect of {design.effect:g} "
+        f"at power {design.power:g}. Plan for a larger effect."
+    )
