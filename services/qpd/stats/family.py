@@ -59,6 +59,9 @@ USABLE = Option("usable", "the share of rows expected to be complete", default=1
 SHARE = Option("share", "the first group's share of the rows", default=0.5)
 COLUMN = Option("column", "the measurement", required=True, needs="number")
 BY = Option("by", "the variable that splits the rows in two", required=True, needs="binary")
+GROUPS = Option(
+    "by", "the variable that splits the rows into groups", required=True, needs="groups"
+)
 COVARIATES = Option("covariates", "variables to adjust for")
 MU = Option("mu", "the mean under the null", default=0.0)
 

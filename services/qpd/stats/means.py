@@ -6,6 +6,8 @@ import numpy as np
 from scipy import special
 
 from qpd.stats.design import Design
+from qpd.stats.exact.coarse import guard_mean
+from qpd.stats.exact.textbook import PValue
 from qpd.stats.result import Result
 from qpd.stats.sample import Floats, Sample, no_variation
 from qpd.stats.tails import log_p_t
@@ -43,9 +45,11 @@ def one_sample_t(
     if spread <= noise:
         raise no_variation(name)
     error = spread / math.sqrt(sample.size)
+    log_p = log_p_t((mean - mu) / error, sample.size - 1, design.alternative)
+    log_p, method = guard_mean(PValue(log_p, "Student's t"), values, mu, design.alternative)
     return sample.result(
-        log_p=log_p_t((mean - mu) / error, sample.size - 1, design.alternative),
-        method="Student's t",
+        log_p=log_p,
+        method=method,
         measure=mean_measure(name, mu),
         sign=mean - mu,
         estimate=mean - mu,

@@ -1,10 +1,12 @@
 """Refuse variables and null values that do not fit a test, before any wealth is spent."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from qpd.stats.design import Question, QuestionError
 from qpd.stats.family import FamilyInfo, Needs, flag
 from qpd.stats.variables import Variable, variable_key
+
+MOST_TERMS = 128
 
 _WANTED: dict[Needs, str] = {
     "number": "a number",
@@ -58,6 +60,15 @@ def check_kinds(info: FamilyInfo, by_role: Mapping[str, Variable]) -> None:
                 f"{role.flag} of the {info.name} test must be {_WANTED[role.needs]}, "
                 f"but {variable.name!r} is {_described(variable)}."
             )
+
+
+def check_covariates(covariates: Iterable[Variable]) -> None:
+    terms = sum(len(each.levels) - 1 if each.kind == "category" else 1 for each in covariates)
+    if terms > MOST_TERMS:
+        raise QuestionError(
+            f"--covariates would add {terms} terms to the model, one for each label of a "
+            f"category but the first. The limit is {MOST_TERMS}."
+        )
 
 
 def class_count(variable: Variable) -> int:

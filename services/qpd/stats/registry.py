@@ -34,6 +34,14 @@ FAMILY_NAMES: tuple[str, ...] = (
     "t",
     "paired-t",
     "two-sample-t",
+    "mann-whitney",
+    "proportion",
+    "two-proportions",
+    "correlation",
+    "chi2",
+    "anova",
+    "regression",
+    "logrank",
     "snp",
 )
 """Each is a module of `qpd.stats.families`, with underscores for hyphens."""
@@ -102,6 +110,7 @@ def check_question(design: Design, question: Question, variables: Mapping[str, V
     question_checks.check_roles(family.info, question)
     by_role = {role: variables[name] for role, name in question.tested().items()}
     question_checks.check_kinds(family.info, by_role)
+    question_checks.check_covariates(variables[name] for name in question.covariates)
     if family.check_variables is not None:
         family.check_variables(design, question, by_role)
 

@@ -49,6 +49,10 @@ class Sample:
         levels = self.tested[role].variable.levels
         return f"{self.name(role)} = {levels[marked] if len(levels) == 2 else int(marked)}"
 
+    def adjustment(self) -> str:
+        names = ", ".join(covariate.variable.name for covariate in self.covariates)
+        return f", adjusted for {names}" if names else ""
+
     def split(self, role: str, least: int = 1) -> Mask:
         """The first of two compared groups, both of which must be large enough."""
         first = self.indicator(role)
@@ -78,8 +82,8 @@ class Sample:
 
     def singles_out(self, values: Floats) -> bool:
         """Whether only a handful of rows differ from the rest, so that an estimate is theirs."""
-        if self.size <= 2 * self.min_group:
-            return self.size - int(np.unique_counts(values).counts.max()) < self.min_group
+        if len(values) <= 2 * self.min_group:
+            return len(values) - int(np.unique_counts(values).counts.max()) < self.min_group
         # A value that all but a handful share is the median of any stretch twice that long.
         usual = np.sort(values[: 2 * self.min_group + 1])[self.min_group]
         return int(np.count_nonzero(values != usual)) < self.min_group

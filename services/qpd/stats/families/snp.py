@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping
 from functools import lru_cache
 
-import numpy as np
-
+from qpd.stats.covariates import covariate_basis
 from qpd.stats.design import Design, Question, QuestionError
+from qpd.stats.exact.logistic import logistic_test
+from qpd.stats.exact.permutation import permutation_of
 from qpd.stats.family import (
     COVARIATES,
     USABLE,
@@ -17,10 +18,10 @@ from qpd.stats.family import (
     share_of,
     two_in_each_group,
 )
+from qpd.stats.intervals import ratio_interval
 from qpd.stats.likelihood_power import Signal, two_group_signal
 from qpd.stats.result import Result, Untestable
-from qpd.stats.sample import Floats, Sample, no_variation
-from qpd.stats.tails import log_p_normal
+from qpd.stats.sample import Floats, Sample
 from qpd.stats.variables import Variable, variable_key
 
 
@@ -51,7 +52,7 @@ def _check_variables(design: Design, question: Question, by_role: Mapping[str, V
         _allele_position(by_role["variant"], question.effect_allele)
 
 
-def _counted(question: Question, sample: Sample) -> tuple[Floats, str]:
+def _counted(question: Question, sample: Sample) -> tuple[Floats, str | None]:
     """Each row's copies of the effect allele, and that allele's name."""
     variant, copies = sample.tested["variant"].variable, sample.values("variant")
     if not ((copies == 0) | (copies == 1) | (copies == 2)).all():
@@ -61,7 +62,7 @@ def _counted(question: Question, sample: Sample) -> tuple[Floats, str]:
             "no_variation", f"Every complete row has the same genotype at {variant.name!r}."
         )
     if variant.kind != "genotype":
-        return copies, "as coded"
+        return copies, None
     if (
         question.effect_allele is not None
         and _allele_position(variant, question.effect_allele) == 0
@@ -74,16 +75,23 @@ def _run(design: Design, question: Question, sample: Sample) -> Result:
     cases = sample.split("phenotype")
     copies, allele = _counted(question, sample)
     if sample.covariates:
-        raise no_variation("covariates")
-    z = float(np.corrcoef(copies, cases)[0, 1]) * math.sqrt(sample.size)
+        basis = covariate_basis(sample)
+        p_value, deviation, fit, copies = logistic_test(copies, cases, basis, design.alternative, 1)
+        step = 1
+    else:
+        table = permutation_of(copies, cases)
+        p_value = table.trend_test(design.alternative, "Cochran-Armitage trend")
+        deviation, fit, step = table.deviation, table.fit(), table.step
     return sample.result(
-        log_p=log_p_normal(z, design.alternative),
-        method="Cochran-Armitage trend",
-        measure=f"odds ratio of {sample.label('phenotype')} per copy of the effect allele",
-        sign=z,
-        estimate=None,
-        interval=None,
-        effect_allele=allele,
+        log_p=p_value.log_p,
+        method=p_value.method,
+        measure=f"odds ratio of {sample.label('phenotype')} per copy of {allele or 'the allele'} "
+        f"at {sample.name('variant')}{sample.adjustment()}",
+        sign=deviation,
+        estimate=None if fit is None else math.exp(fit.slope / step),
+        interval=None if fit is None else ratio_interval(fit.slope / step, fit.error / step),
+        withhold=sample.singles_out(copies),
+        effect_allele=allele or "as coded",
     )
 
 

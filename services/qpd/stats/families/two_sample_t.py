@@ -3,6 +3,7 @@
 import math
 
 from qpd.stats.design import Design, Question
+from qpd.stats.exact.coarse import guard_groups
 from qpd.stats.family import (
     BY,
     COHENS_D,
@@ -18,17 +19,16 @@ from qpd.stats.means import mean_and_spread, t_interval
 from qpd.stats.power import log_level_t
 from qpd.stats.result import Result, Untestable
 from qpd.stats.sample import Sample
-from qpd.stats.tails import log_p_t
+from qpd.stats.welch import satterthwaite, welch_p_value
+
+_LOPSIDED = 0.2 - 1e-9
 
 
 def _log_level(design: Design, rows: float) -> float:
-    share = share_of(design)
-    return log_level_t(design, abs(design.effect) * math.sqrt(rows * share * (1 - share)), rows - 2)
-
-
-def _satterthwaite(weight: float, first_size: float, second_size: float) -> float:
-    """Degrees of freedom, given the first group's part in the variance of the difference."""
-    return 1 / (weight**2 / (first_size - 1) + (1 - weight) ** 2 / (second_size - 1))
+    share = min(share_of(design), 1 - share_of(design))
+    # With lopsided groups, Welch's statistic has little more than the smaller one's freedom.
+    df = rows - 2 if share > _LOPSIDED else rows * share - 1
+    return log_level_t(design, abs(design.effect) * math.sqrt(rows * share * (1 - share)), df)
 
 
 def _run(design: Design, question: Question, sample: Sample) -> Result:
@@ -41,15 +41,17 @@ def _run(design: Design, question: Question, sample: Sample) -> Result:
     first_error = first_spread / math.sqrt(len(first))
     error = math.hypot(first_error, second_spread / math.sqrt(len(second)))
     difference = first_mean - second_mean
-    df = _satterthwaite((first_error / error) ** 2, len(first), len(second))
+    weight, dfs = (first_error / error) ** 2, (len(first) - 1, len(second) - 1)
+    p_value = welch_p_value(difference / error, weight, *dfs, design.alternative)
+    log_p, method = guard_groups(p_value, values, marked, design.alternative)
     return sample.result(
-        log_p=log_p_t(difference / error, df, design.alternative),
-        method="Welch's t",
+        log_p=log_p,
+        method=method,
         measure=f"difference in mean {sample.name('column')}: "
         f"{sample.label('by')} minus {sample.label('by', marked=False)}",
         sign=difference,
         estimate=difference,
-        interval=t_interval(difference, error, df),
+        interval=t_interval(difference, error, satterthwaite(weight, *dfs)),
         withhold=sample.singles_out(values),
     )
 

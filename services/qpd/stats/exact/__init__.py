@@ -1,0 +1,1 @@
+"""Exact and saddlepoint p-values for counts and ranks, and when a textbook test will do."""

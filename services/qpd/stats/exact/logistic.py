@@ -1,0 +1,112 @@
+"""One predictor of a yes-or-no outcome, adjusted for covariates."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from qpd.stats.covariates import collinear, orthonormal_basis
+from qpd.stats.design import Alternative
+from qpd.stats.exact.count_sum import CountSum
+from qpd.stats.exact.textbook import Deviates, PValue, log_p_from_tails, normal_holds
+from qpd.stats.exact.tilting import ConditionalScore, Tilt, fit_logistic, is_unbounded
+from qpd.stats.result import Untestable
+from qpd.stats.sample import Floats, Mask
+from qpd.stats.tails import log_p_normal
+
+_FEW_CARRIERS = 10
+
+
+class Association(NamedTuple):
+    p_value: PValue
+    deviation: float
+    fit: Tilt | None
+    """None where the slope is infinite."""
+    informative: Floats
+    """The predictor, in the rows whose outcome the covariates do not settle."""
+
+
+def logistic_test(
+    predictor: Floats, cases: Mask, basis: Floats, alternative: Alternative, step: float
+) -> Association:
+    """Wald's test where it is valid, and else a saddlepoint or exact test of the score.
+
+    `basis` spans the intercept and the covariates. `step` is the predictor's lattice, or 0.
+    """
+    kept, basis, logits = _null_fit(cases, basis)
+    predictor, cases = predictor[kept], cases[kept]
+    score = ConditionalScore(predictor, basis, np.ones(len(cases)), logits)
+    if score.spread <= 1e-7 * max(np.ptp(predictor), 1e-3 * np.abs(predictor).max()):
+        raise collinear()
+    deviation = float(score.residual @ (cases - special.expit(logits)))
+
+    def bounded_fit(point: float) -> Tilt | None:
+        tilt = score.tilt(point)
+        return None if tilt is None or is_unbounded(tilt, score.spread) else tilt
+
+    fit = bounded_fit(deviation)
+
+    def deviates_at(point: float) -> Deviates | None:
+        tilt = fit if point == deviation else bounded_fit(point)
+        return None if tilt is None else Deviates(tilt.slope / tilt.error, tilt.deviate())
+
+    if fit is not None and normal_holds(deviation, score.spread, alternative, deviates_at):
+        p_value = PValue(log_p_normal(fit.slope / fit.error, alternative), "logistic Wald")
+    elif step and (exact := _carriers_test(predictor, cases, logits, deviation, alternative)):
+        p_value = exact
+    else:
+        lattice = step * int(
+            np.gcd.reduce(np.rint((predictor - predictor[0]) / (step or 1)).astype(int))
+        )
+        log_p = log_p_from_tails(
+            lambda side: score.log_tail(deviation, side, lattice), deviation, alternative
+        )
+        p_value = PValue(log_p, "logistic saddlepoint")
+    return Association(p_value, deviation, fit, predictor)
+
+
+def _null_fit(cases: Mask, basis: Floats) -> tuple[Mask, Floats, Floats]:
+    """The informative rows, with their basis and fitted logits.
+
+    A site that sent only cases is fitted perfectly, and says nothing about the predictor.
+    """
+    kept = np.ones(len(cases), dtype=np.bool_)
+    while True:
+        outcomes = cases[kept]
+        if outcomes.all() or not outcomes.any():
+            raise Untestable("exact_fit", "The covariates alone tell the cases from the controls.")
+        share = outcomes.mean()
+        logits = np.full(len(outcomes), special.logit(share))
+        fit = fit_logistic(basis, np.ones(len(outcomes)), logits, (outcomes - share) @ basis)
+        if fit is None:
+            raise FloatingPointError("the null model did not converge")
+        logits += basis @ fit.coefficients
+        uncertain = np.where(outcomes, logits, -logits) < 23
+        if uncertain.all():
+            return kept, basis, logits
+        kept[kept] = uncertain
+        if uncertain.any():
+            basis = orthonormal_basis(basis[uncertain])
+
+
+def _carriers_test(
+    predictor: Floats, cases: Mask, logits: Floats, deviation: float, alternative: Alternative
+) -> PValue | None:
+    """Sum over every outcome of a few carriers, each a case with its fitted chance.
+
+    Treating the chances as known overstates the variance, so this errs on the safe side.
+    """
+    offsets = predictor - np.sort(predictor)[len(predictor) // 2]
+    carriers = np.flatnonzero(offsets)
+    if len(carriers) > _FEW_CARRIERS or np.abs(offsets).max() > 2:
+        return None
+    terms, total = [], 0
+    for row in carriers:
+        size, sign = int(abs(offsets[row])), np.sign(offsets[row])
+        term = np.full(size + 1, -np.inf)
+        term[[0, size]] = special.log_expit([-sign * logits[row], sign * logits[row]])
+        terms.append(term)
+        total += size * bool(cases[row] == (sign > 0))
+    counts = CountSum(np.concatenate(terms), np.array([len(term) for term in terms]))
+    log_p = log_p_from_tails(lambda side: counts.log_tail(total, side), deviation, alternative)
+    return PValue(log_p, "logistic exact")
