@@ -1,0 +1,1 @@
+"""What the cells mean: IDs, numbers, labels and alleles, aligned with earlier deposits."""

@@ -1,0 +1,76 @@
+"""One column's distinct texts, and the errors that point at a cell."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpd.custodian.readers.table import TextColumn, tidy
+from qpd.custodian.storage.entry import Coding
+from qpd.custodian.wording import flag, quoted
+from qpd.errors import InputError
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "#null!", "\\n", ".", "?"}
+)
+DASHES = frozenset({"-", "--", "\u2013", "\u2014", "none"})
+"""Missing among numbers and genotypes. Among labels, `-` and `none` may well be answers."""
+
+
+class Coded(NamedTuple):
+    coding: Coding
+    values: NDArray[np.float64]
+    explanation: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Cells:
+    name: str
+    texts: list[str]
+    """In order of first appearance, without the missing ones."""
+    codes: NDArray[np.int32]
+    """Each row's position in `texts`, or -1."""
+    row_numbers: Sequence[int]
+    typed: bool
+
+    @classmethod
+    def of(cls, column: TextColumn, row_numbers: Sequence[int]) -> "Cells":
+        places: dict[str, int] = {}
+        codes = np.fromiter(
+            (places.setdefault(cell, len(places)) for cell in column.cells()), np.int32
+        )
+        return cls(column.name, list(map(tidy, places)), codes, row_numbers, column.typed)
+
+    def without(self, absent: Callable[[str], object]) -> "Cells":
+        kept = np.array([not absent(text) for text in self.texts] + [False])
+        if kept[:-1].all():
+            return self
+        places = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
+        texts = [text for text, keep in zip(self.texts, kept.tolist(), strict=False) if keep]
+        return replace(self, texts=texts, codes=places[self.codes])
+
+    def counts(self) -> NDArray[np.intp]:
+        return np.bincount(self.codes + 1, minlength=len(self.texts) + 1)[1:]
+
+    def share(self, flags: Sequence[bool]) -> float:
+        """The share of the filled cells whose text is flagged."""
+        counts = self.counts()
+        return float(counts[np.array(flags, bool)].sum() / max(counts.sum(), 1))
+
+    def spread(self, values: Sequence[float] | NDArray[np.float64]) -> NDArray[np.float64]:
+        """From a value for each text to a value for each row."""
+        return np.append(np.asarray(values, np.float64), np.nan)[self.codes]
+
+    def error(self, place: int, problem: str) -> InputError:
+        row = self.row_numbers[int(np.argmax(self.codes == place))]
+        return InputError(
+            f"Row {row}, column {quoted(self.name)}: {quoted(self.texts[place])} {problem}"
+        )
+
+    def kind_flag(self, kind: str) -> str:
+        return flag("kind", f"{self.name}={kind}")
+
+    def case_flag(self, value: str = "VALUE") -> str:
+        return flag("case", f"{self.name}={value}")

@@ -1,0 +1,134 @@
+"""Decides what kind of variable each column of a table is, and codes it."""
+
+import re
+from collections.abc import Callable, Mapping
+
+from qpd.custodian.coding import names
+from qpd.custodian.coding.alleles import Aligner
+from qpd.custodian.coding.cells import DASHES, MISSING, Cells, Coded
+from qpd.custodian.coding.genotypes import code_genotypes, looks_like_genotypes
+from qpd.custodian.coding.labels import code_labels, label_key, recode_cases
+from qpd.custodian.coding.numbers import code_numbers, two_codes
+from qpd.custodian.coding.numerals import NumberReader, is_meant_as_number
+from qpd.custodian.options import ReadOptions
+from qpd.custodian.readers.table import Table, TextColumn
+from qpd.custodian.storage.entry import Coding
+from qpd.custodian.storage.manifest import Habits
+from qpd.custodian.wording import quoted
+from qpd.errors import InputError
+from qpd.stats.variables import MAX_LEVELS, variable_key
+
+KINDS = ("number", "category", "genotype", "status", "skip")
+EMPTY = "it is empty"
+
+_DATE = re.compile(
+    r"[0-9]{1,4}([-/.])([0-9]{1,2}|[A-Za-z]{3})\1[0-9]{1,4}([T ].*)?|[0-9]{1,2}:[0-9]{2}(:.*)?"
+)
+_TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+
+
+class ColumnCoder:
+    def __init__(
+        self,
+        table: Table,
+        options: ReadOptions,
+        habits: Habits,
+        find: Callable[[str], Coding | None],
+        aligner: Aligner,
+    ) -> None:
+        self._table = table
+        self._find = find
+        self._aligner = aligner
+        self._numbers = NumberReader(table, options.decimal)
+        self._kinds = _by_key({name: kind.strip().lower() for name, kind in options.kinds.items()})
+        self._cases = _by_key(options.cases)
+        self._skipped = set(habits.skipped)
+        self._missing = MISSING | {label_key(text) for text in (*habits.missing, *options.missing)}
+        for name, kind in self._kinds.items():
+            if kind not in KINDS:
+                raise InputError(
+                    f"--kind for {quoted(name)} is one of {', '.join(KINDS)}, not {quoted(kind)}."
+                )
+
+    def code(self, column: TextColumn) -> Coded | str:
+        """The coded column, or the reason for leaving it out."""
+        key = variable_key(column.name)
+        known, kind, case = self._find(key), self._kinds.get(key), self._cases.get(key)
+        if kind == "skip":
+            return "as asked"
+        if key in self._skipped and not (known or kind or case):
+            return "as in an earlier deposit"
+        cells = Cells.of(column, self._table.row_numbers).without(self._is_missing)
+        if not cells.texts:
+            return EMPTY
+        if known and kind not in (None, known.kind, "status"):
+            raise InputError(
+                f"{quoted(column.name)} is a {known.kind} in earlier deposits, and a variable's "
+                "kind cannot change. Rename the column, or leave out --kind."
+            )
+        if case is not None:
+            return self._with_case(cells, known, kind, str(case))
+        if not (known or kind) and (reason := _reason_to_skip(cells)):
+            return reason
+        chosen = kind or (known.kind if known else _guess(cells))
+        if chosen == "genotype":
+            return code_genotypes(cells, known, self._aligner)
+        if chosen == "category":
+            if not (known or kind) and _is_free_text(cells):
+                return "its text differs from person to person"
+            return code_labels(cells, known, None, kind is not None, self._table.notes)
+        cells = cells.without(lambda text: text.lower() in DASHES)
+        if not cells.texts:
+            return EMPTY
+        if known and known.levels == ("0", "1") and all(t.lower() in _TRUTH for t in cells.texts):
+            values = cells.spread([_TRUTH[text.lower()] for text in cells.texts])
+            return Coded(known, values, "true or yes is the case, stored as 1")
+        return code_numbers(cells, self._numbers.read(cells), known, kind, self._table.notes)
+
+    def _is_missing(self, text: str) -> bool:
+        if text.lower() in self._missing:
+            return True
+        return self._missing != MISSING and label_key(text) in self._missing
+
+    def _with_case(self, cells: Cells, known: Coding | None, kind: str | None, case: str) -> Coded:
+        if kind in ("genotype", "status"):
+            raise InputError(f"Give {quoted(cells.name)} either --case or --kind, not both.")
+        if known:
+            return recode_cases(cells, case, known, two_codes(cells, known))
+        if case == "1" and {label_key(text) for text in cells.texts} <= {"0", "1"}:
+            known = Coding(cells.name, "number", ("0", "1"))
+            return code_numbers(cells, self._numbers.read(cells), known, "number", [])
+        return code_labels(cells, None, case, True, self._table.notes)
+
+
+def _by_key(given: Mapping[str, str]) -> dict[str, str]:
+    return {variable_key(name): value for name, value in given.items()}
+
+
+def _reason_to_skip(cells: Cells) -> str | None:
+    if names.is_identifying(cells.name) and 2 * len(cells.texts) > cells.counts().sum():
+        return "it identifies people"
+    if all(map(_DATE.fullmatch, cells.texts[:1000])):
+        return "it holds dates or times"
+    return None
+
+
+def _guess(cells: Cells) -> str:
+    if looks_like_genotypes(cells):
+        return "genotype"
+    filled = cells.without(lambda text: text.lower() in DASHES)
+    numeric = [is_meant_as_number(text) for text in filled.texts[:10_000]]
+    numeric += [False] * (len(filled.texts) - len(numeric))
+    # Even a column that is mostly a word, such as "undetected", is one of measurements.
+    if filled.share(numeric) >= 0.5 or sum(numeric) > max(len(set(filled.texts[:10_000])) / 2, 2):
+        return "number"
+    return "category"
+
+
+def _is_free_text(cells: Cells) -> bool:
+    labels = len({label_key(text) for text in cells.texts})
+    return (
+        labels > MAX_LEVELS
+        or (labels > 4 and 2 * labels > cells.counts().sum())
+        or any(len(text) > 80 for text in cells.texts)
+    )

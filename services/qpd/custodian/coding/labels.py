@@ -1,0 +1,148 @@
+"""Codes a column of labels."""
+
+import re
+
+import numpy as np
+
+from qpd.custodian.coding.cells import Cells, Coded
+from qpd.custodian.limits import MAX_NAME_LENGTH
+from qpd.custodian.storage.entry import Coding
+from qpd.custodian.wording import did_you_mean, flag, listed, quoted
+from qpd.errors import InputError
+from qpd.stats.variables import MAX_LEVELS, variable_key
+
+RARE = 5
+"""A label that fewer people hold is masked in the public catalogue."""
+
+_PAIRS = (
+    *(("control", "case"), ("controls", "cases"), ("unaffected", "affected")),
+    *(("no", "yes"), ("n", "y"), ("false", "true"), ("negative", "positive"), ("neg", "pos")),
+    *(("absent", "present"), ("alive", "dead"), ("censored", "event"), ("failure", "success")),
+    *(("unexposed", "exposed"), ("untreated", "treated"), ("healthy", "diseased")),
+    *(("nein", "ja"), ("non", "oui"), ("falsch", "wahr"), ("faux", "vrai"), ("-", "+")),
+)
+_CONTROLS = {control for control, _ in _PAIRS} | {"ctrl", "placebo", "normal", "none", "never"}
+_CASES = {case for _, case in _PAIRS} | {"died", "deceased", "death", "patient", "treatment"}
+_COMMON = _CONTROLS | _CASES | {"m", "f", "male", "female", "males", "females", "man", "woman"}
+
+
+def label_key(text: str) -> str:
+    """As for names. A whole number is also the same label as 1, 1.0 and 1,0."""
+    whole = re.fullmatch(r"(-?[0-9]+)[.,]0{1,2}", text)
+    return whole[1] if whole else variable_key(text)
+
+
+def code_labels(
+    cells: Cells, known: Coding | None, case: str | None, declared: bool, notes: list[str]
+) -> Coded:
+    """`declared` says that the depositor called this a category, and so vouches for its labels."""
+    keys = [label_key(text) for text in cells.texts]
+    people: dict[str, int] = {}
+    spelling: dict[str, str] = {}
+    for count, text, key in sorted(zip(-cells.counts(), cells.texts, keys, strict=True)):
+        people[key] = people.get(key, 0) - int(count)
+        spelling.setdefault(key, text)
+    coding = known or Coding(cells.name, "category")
+    order = [label_key(label) for label in coding.labels]
+    new = sorted(people.keys() - set(order))
+    if known and new:
+        _check_new_labels(cells, keys, new, known, declared, notes)
+    elif not known:
+        new = _first_order(cells, new, case)
+    if len(order) + len(new) > MAX_LEVELS:
+        raise InputError(
+            f"Column {quoted(cells.name)} would have {len(order) + len(new):,} labels, and the "
+            f"limit is {MAX_LEVELS}. Merge some, or give {cells.kind_flag('skip')}."
+        )
+    labels, levels, masked = list(coding.labels), list(coding.levels), []
+    for key in new:
+        labels.append(label := spelling.get(key, key))
+        if len(label) > MAX_NAME_LENGTH or not label.isprintable():
+            raise cells.error(keys.index(key), "is too long for a label, or is not printable.")
+        if declared or case or key in _COMMON or people.get(key, RARE) >= RARE:
+            levels.append(label)
+        else:
+            levels.append(f"(rare label {len(levels) + 1})")
+            masked.append(label)
+    if masked:
+        notes.append(
+            f"In {quoted(cells.name)}, fewer than {RARE} people hold {listed(masked)}. Each stays "
+            f"a group, but the catalogue masks its label; {cells.kind_flag('category')} would "
+            "publish it. If it is a typing slip, correct it."
+        )
+    order += new
+    values = cells.spread([order.index(key) for key in keys])
+    explanation = listed(labels)
+    if len(labels) == 2:
+        explanation = f"{quoted(labels[1])} is the case, {quoted(labels[0])} is not"
+    return Coded(coding._replace(levels=tuple(levels), labels=tuple(labels)), values, explanation)
+
+
+def _first_order(cells: Cells, keys: list[str], case: str | None) -> list[str]:
+    """Alphabetical, but the case comes second of two, even if this file holds only cases."""
+    if case is not None:
+        case = _find_case(cells, keys, case)
+    elif len(keys) > 2:
+        return keys
+    elif len(keys) == 2:
+        return sorted(keys, key=lambda key: (key in _CASES) - _denies(key, keys))
+    elif keys[0] in _CASES:
+        case = keys[0]
+    else:
+        return keys
+    partner = next((control for control, other in _PAIRS if other == case), f"not {case}")
+    return [next((key for key in keys if key != case), partner), case]
+
+
+def _denies(key: str, keys: list[str]) -> bool:
+    denials = (f"(no|not|non|un|never)[-_ ]?{re.escape(other)}" for other in keys)
+    return key in _CONTROLS or any(re.fullmatch(denial, key) for denial in denials)
+
+
+def _find_case(cells: Cells, keys: list[str], case: str) -> str:
+    if len(keys) > 2:
+        raise InputError(
+            f"--case needs a column of two values, and {quoted(cells.name)} holds "
+            f"{listed(cells.texts)}. Name any that means missing with --missing."
+        )
+    if label_key(case) not in keys and (len(keys) == 2 or not _is_plain_case(case)):
+        raise InputError(
+            f"{quoted(cells.name)} holds no {quoted(case)}. {did_you_mean(case, cells.texts)}"
+        )
+    return label_key(case)
+
+
+def _is_plain_case(case: str) -> bool:
+    """A file of controls holds no case to check the spelling against."""
+    return label_key(case) in _CASES | _COMMON or case in ("0", "1", "2")
+
+
+def recode_cases(cells: Cells, case: str, known: Coding, codes: tuple[float, float]) -> Coded:
+    """Maps a later file's two values, however it writes them, onto the ledger's two."""
+    keys = [label_key(text) for text in cells.texts]
+    case_key = _find_case(cells, sorted(set(keys)), case)
+    earlier = [label_key(label) for label in known.labels]
+    if earlier and (case_key == earlier[0] or earlier[1] in set(keys) - {case_key}):
+        raise InputError(
+            f"In {quoted(cells.name)} the first deposit made {quoted(known.labels[1])} the case, "
+            "and that cannot change. Leave out --case."
+        )
+    values = cells.spread(np.array([codes[key == case_key] for key in keys], np.float64))
+    return Coded(known, values, f"{quoted(case)} is the case, stored as {quoted(known.levels[1])}")
+
+
+def _check_new_labels(
+    cells: Cells, keys: list[str], new: list[str], known: Coding, declared: bool, notes: list[str]
+) -> None:
+    place = keys.index(new[0])
+    # A third label would put every two-group test of this variable out of everyone's reach.
+    if len(known.labels) == 2 and not declared:
+        raise cells.error(
+            place,
+            f"is new: earlier deposits hold only {listed(known.levels)}. If this file spells the "
+            f"two in another way, give {cells.case_flag()} with its word for "
+            f"{quoted(known.levels[1])}. Give {flag('missing', cells.texts[place][:60])} if it "
+            f"means missing, or {cells.kind_flag('category')} if it is a true third group.",
+        )
+    added = [cells.texts[keys.index(key)] for key in new]
+    notes.append(f"{quoted(cells.name)} has {listed(known.levels)}, and gains {listed(added)}.")

@@ -1,0 +1,54 @@
+"""What a column's name suggests about its content."""
+
+import re
+
+from qpd.stats.variables import variable_key
+
+_PERSON = "sample|subject|subj|participant|patient|person|individual|indiv|respondent|donor|record"
+_IDS = (
+    re.compile("iid"),
+    re.compile("id|eid|usubjid|identifier"),
+    re.compile(f"({_PERSON})(id|identifier|no|nr|num|number|code|name)|id({_PERSON})|subjid|seqn"),
+)
+_MAYBE_ID = re.compile(f"{_PERSON}|pid|uid|uuid|mrn|barcode|studyid|caseid")
+_IDENTIFYING = re.compile(
+    r".*\b(id|ids|identifier|name|surname|ssn|phone|email)|fid|pat|mat|.*(patient|family)id"
+)
+_VARIANT = re.compile(
+    r"(rs|snp|exm|kgp|variant|marker|affx|ax)[-_. ]?[0-9]+.*|(chr)?([0-9]{1,2}|x|y|mt)[:_][0-9]+.*"
+)
+_STATUS = re.compile(
+    r".*(status|pheno|affect|disease|diagnos|outcome|casecont|casectrl).*"
+    r"|(is)?cases?|cc|aff|dx|y|trait|event|sex|gender"
+)
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", variable_key(name))
+
+
+def id_rank(name: str) -> int | None:
+    """How plainly the name says that this is the person's ID. The lower, the plainer."""
+    letters = _letters(name)
+    return next((rank for rank, form in enumerate(_IDS) if form.fullmatch(letters)), None)
+
+
+def may_be_id(name: str) -> bool:
+    return bool(_MAYBE_ID.fullmatch(_letters(name)))
+
+
+def is_identifying(name: str) -> bool:
+    words = re.sub(r"[\W_]+", " ", re.sub("(?<=[a-z])(?=I[Dd]$|Name$)", " ", name)).lower().strip()
+    return id_rank(name) is not None or may_be_id(name) or bool(_IDENTIFYING.fullmatch(words))
+
+
+def is_variant(name: str) -> bool:
+    return bool(_VARIANT.fullmatch(variable_key(name)))
+
+
+def is_status(name: str) -> bool:
+    return bool(_STATUS.fullmatch(_letters(name)))
+
+
+def is_sex(name: str) -> bool:
+    return _letters(name) in ("sex", "gender")

@@ -1,0 +1,64 @@
+"""Salted commitments to p-values. One secret and the history are enough to open them all."""
+
+import hashlib
+import hmac
+import secrets
+import struct
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from nacl.exceptions import CryptoError
+from nacl.secret import SecretBox
+
+from qpd.errors import IntegrityError
+from qpd.files import make_private_folder, storage_errors, write_private
+
+_PREFIX = b"qpd commitment secret 1\n"
+
+
+class Opening(NamedTuple):
+    """What the custodian hands an auditor for one test. It says nothing of any other test."""
+
+    salt: str
+    log_p_value: float
+
+    @property
+    def commitment(self) -> str:
+        content = bytes.fromhex(self.salt) + struct.pack(">d", self.log_p_value)
+        return hashlib.sha256(content).hexdigest()
+
+
+class Commitments:
+    def __init__(self, secret_file: Path, *, create: bool = False) -> None:
+        with storage_errors(secret_file):
+            if not secret_file.exists():
+                if not create:
+                    raise IntegrityError(f"{secret_file} is missing. Restore it from a backup.")
+                make_private_folder(secret_file.parent)
+                with suppress(FileExistsError):
+                    content = _PREFIX + secrets.token_hex(32).encode() + b"\n"
+                    write_private(secret_file, content, replace=False)
+            self._secret = secret_file.read_bytes()
+        if not self._secret.startswith(_PREFIX) or len(self._secret) != len(_PREFIX) + 65:
+            raise IntegrityError(f"{secret_file} is damaged, or was written by a newer qpd.")
+
+    def commit(self, ledger: str, request: int, log_p_value: float) -> tuple[str, str]:
+        """The commitment and the sealed value. A test that is run again gives the same bytes."""
+        packed = struct.pack(">d", log_p_value)
+        nonce = self._derive(f"nonce {packed.hex()}", ledger, request)[: SecretBox.NONCE_SIZE]
+        sealed = SecretBox(self._derive("key", ledger, request)).encrypt(packed, nonce)
+        salt = self._derive("salt", ledger, request).hex()
+        return Opening(salt, log_p_value).commitment, bytes(sealed).hex()
+
+    def open(self, ledger: str, request: int, sealed: str) -> Opening:
+        try:
+            packed = SecretBox(self._derive("key", ledger, request)).decrypt(bytes.fromhex(sealed))
+        except CryptoError:
+            raise IntegrityError(
+                f"The custodian's secret does not open the outcome of request {request}."
+            ) from None
+        return Opening(self._derive("salt", ledger, request).hex(), struct.unpack(">d", packed)[0])
+
+    def _derive(self, purpose: str, ledger: str, request: int) -> bytes:
+        return hmac.digest(self._secret, f"{purpose} {ledger} {request}".encode(), "sha256")

@@ -1,0 +1,238 @@
+"""Takes in a deposit: reads it, codes it, shuffles it and checks it against earlier ones."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpd.custodian.coding.alleles import Aligner
+from qpd.custodian.coding.columns import EMPTY, ColumnCoder
+from qpd.custodian.coding.variants import code_variants
+from qpd.custodian.cohort import Cohort, open_cohort
+from qpd.custodian.options import ColumnSummary, DataSummary, ReadOptions
+from qpd.custodian.repeats import RowSample, check_ids, hash_ids
+from qpd.custodian.storage.entry import Coding
+from qpd.custodian.storage.manifest import Habits, Manifest
+from qpd.custodian.storage.packing import NO_CALL, pack, pack_calls
+from qpd.custodian.storage.reader import DepositReader
+from qpd.custodian.wording import counted, flag, listed, nearest, quoted
+from qpd.errors import InputError
+from qpd.stats.variables import variable_key
+
+if TYPE_CHECKING:
+    from qpd.custodian.store import DataSource
+
+Sink = Callable[[Coding, bool, bytes], None]
+
+
+@dataclass(frozen=True, slots=True)
+class Taken:
+    summary: DataSummary
+    habits: Habits
+    salt: str
+    people: bytes
+
+    def manifest(self, member: str, contents_hash: str) -> Manifest:
+        return Manifest(
+            rows=self.summary.rows,
+            member=member,
+            salt=self.salt,
+            people_hash=hashlib.sha256(self.people).hexdigest(),
+            contents_hash=contents_hash,
+            habits=self.habits,
+            summary=self.summary,
+        )
+
+
+def take_in(
+    source: "DataSource",
+    options: ReadOptions,
+    earlier: Sequence[DepositReader],
+    secret: bytes,
+    sink: Sink | None,
+) -> Taken:
+    """Passes each variable to `sink` as it is read, so that memory does not grow with them."""
+    habits = earlier[-1].manifest.habits if earlier else Habits(id_key=_derive(secret, "ids").hex())
+    cohort = open_cohort(source, options, habits)
+    # Sorting by a stream of secret keys is uniform, unpredictable, and the same in every release.
+    keys = np.frombuffer(_derive(secret, "order", 8 * cohort.rows), "<u8")
+    order = np.argsort(keys, kind="stable")
+    people = b""
+    if cohort.people:
+        hashes = hash_ids(cohort.people, habits.id_key)
+        check_ids(cohort.people, hashes, earlier)
+        people = hashes[order].tobytes()
+    intake = _Intake(cohort, options, habits, earlier, sink)
+    intake.read_tables(order)
+    intake.read_variants(order)
+    intake.check()
+    return Taken(intake.summary(), intake.habits(), _derive(secret, "salt").hex(), people)
+
+
+def _derive(secret: bytes, purpose: str, size: int = 32) -> bytes:
+    return hashlib.shake_256(f"qpd {purpose}\n".encode() + secret).digest(size)
+
+
+class _Intake:
+    def __init__(
+        self,
+        cohort: Cohort,
+        options: ReadOptions,
+        habits: Habits,
+        earlier: Sequence[DepositReader],
+        sink: Sink | None,
+    ) -> None:
+        self._cohort, self._options, self._habits = cohort, options, habits
+        self._earlier, self._sink = earlier, sink
+        self._aligner = Aligner()
+        self._sample = RowSample(cohort.rows)
+        self._kinds: Counter[str] = Counter()
+        self._columns: list[ColumnSummary] = []
+        self._notes: list[str] = []
+        self._stored_columns: dict[str, Coding] = {}
+        self._new_columns: list[Coding] = []
+        self._skipped: list[str] = []
+        self._missing = self._shared = 0
+        self._found: tuple[str, Coding | None] = ("", None)
+
+    def read_tables(self, order: NDArray[np.intp]) -> None:
+        for part in self._cohort.parts:
+            options = part.options(self._options)
+            coder = ColumnCoder(part.table, options, self._habits, self._find, self._aligner)
+            for column in part.columns:
+                with part.naming_errors():
+                    coded = coder.code(column)
+                key = variable_key(column.name)
+                if isinstance(coded, str):
+                    self._skipped += [] if coded == EMPTY else [key]
+                    self._notes.append(f"Left out {quoted(column.name)}: {coded}.")
+                    self._columns.append(
+                        ColumnSummary(name=column.name, kind="skipped", missing=0, coding=coded)
+                    )
+                    continue
+                coding, values = coded.coding, part.in_cohort_order(coded.values)[order]
+                missing = int(np.isnan(values).sum())
+                self._stored_columns[key] = coding
+                if not self._find(key):
+                    self._new_columns.append(coding)
+                self._add(coding, pack(coding.kind, values), missing)
+                self._columns.append(
+                    ColumnSummary(
+                        name=column.name,
+                        kind=coding.kind,
+                        missing=missing,
+                        coding=coded.explanation,
+                    )
+                )
+
+    def read_variants(self, order: NDArray[np.intp]) -> None:
+        if genotypes := self._cohort.genotypes:
+            for coding, calls in code_variants(
+                genotypes,
+                order,
+                self._options,
+                set(self._stored_columns),
+                self._find,
+                self._aligner,
+                self._notes,
+            ):
+                self._add(coding, pack_calls(calls), int(np.count_nonzero(calls == NO_CALL)))
+
+    def check(self) -> None:
+        if not self._kinds:
+            raise InputError(" ".join(["The file holds no variable to test.", *self._notes[:5]]))
+        if not self._earlier:
+            return
+        if not self._shared:
+            raise InputError(
+                "The file shares no variable with earlier deposits, which hold "
+                f"{listed(self._habits.columns) or 'only variants'}. Name its columns as they do."
+            )
+        self._notes += self._sample.check(self._earlier, self._cohort.people is not None)
+        if self._habits.id_column and not self._cohort.people:
+            raise InputError(
+                f"Earlier deposits identify people by {quoted(self._habits.id_column)}, and this "
+                "file has no such column. Add it, or name this file's with --id-column."
+            )
+        self._check_columns()
+
+    def _check_columns(self) -> None:
+        absent = [
+            name for name in self._habits.columns if variable_key(name) not in self._stored_columns
+        ]
+        declared = set(map(variable_key, self._options.kinds))
+        for coding in [new for new in self._new_columns if new.kind != "genotype"][:100]:
+            close = nearest(coding.name, absent[:1000], cutoff=0.8)
+            if close and variable_key(coding.name) not in declared:
+                raise InputError(
+                    f"The file has a new column {quoted(coding.name)} and lacks {quoted(close)}. "
+                    "If they are the same, rename it. If not, give "
+                    f"{flag('kind', f'{coding.name}={coding.kind}')}."
+                )
+        if lacking := self._habits.variables - self._shared:
+            self._notes.append(
+                f"The file lacks {counted(lacking, 'variable')} of earlier deposits"
+                f"{f' ({listed(absent, lacking)})' if absent else ''}. "
+                "Its people count as missing there."
+            )
+        if added := self._kinds.total() - self._shared:
+            new = [coding.name for coding in self._new_columns]
+            self._notes.append(
+                f"The file adds {counted(added, 'variable')}"
+                f"{f' ({listed(new, added)})' if new else ''}. "
+                "Earlier deposits' people count as missing there."
+            )
+
+    def summary(self) -> DataSummary:
+        people = self._cohort.people
+        notes = [note for part in self._cohort.parts for note in part.table.notes]
+        notes = self._cohort.notes + notes + self._notes + self._aligner.notes()
+        if not people:
+            notes.append(
+                "No ID column was found, so a repeated person can be told only by their values. "
+                "If there is one, name it with --id-column."
+            )
+        return DataSummary(
+            format=self._cohort.format,
+            rows=self._cohort.rows,
+            id_column=people.column if people else None,
+            kinds=dict(self._kinds),
+            missing_cells=self._missing,
+            columns=self._columns,
+            notes=notes if len(notes) <= 50 else [*notes[:40], "...", *notes[-10:]],
+        )
+
+    def habits(self) -> Habits:
+        before, people = self._habits, self._cohort.people
+        return Habits(
+            id_column=before.id_column or (people.column if people else None),
+            id_key=before.id_key,
+            missing=before.missing if self._earlier else tuple(self._options.missing),
+            skipped=tuple(dict.fromkeys([*before.skipped, *self._skipped])),
+            columns=(
+                *before.columns,
+                *(new.name for new in self._new_columns if new.kind != "genotype"),
+            ),
+            variables=before.variables + self._kinds.total() - self._shared,
+        )
+
+    def _find(self, key: str) -> Coding | None:
+        """The variable as the latest deposit that holds it left it."""
+        if self._found[0] != key:
+            entries = (reader.find(key) for reader in reversed(self._earlier))
+            self._found = key, next((entry.coding for entry in entries if entry), None)
+        return self._found[1]
+
+    def _add(self, coding: Coding, stored: bytes, missing: int) -> None:
+        known = self._find(variable_key(coding.name)) if self._earlier else None
+        self._kinds[coding.kind] += 1
+        self._missing += missing
+        if known:
+            self._shared += 1
+            self._sample.offer(coding, stored)
+        if self._sink:
+            self._sink(coding, known is None or known.levels != coding.levels, stored)

@@ -1,0 +1,72 @@
+"""Finds the header among the first rows of a sheet or a text file."""
+
+import re
+from collections.abc import Sequence
+
+from qpd.custodian.wording import listed
+from qpd.errors import InputError
+from qpd.stats.variables import variable_key
+
+Row = tuple[int, list[str]]
+"""The number that the user sees, and the cells."""
+
+HEADER_SEARCH_ROWS = 200
+
+_NUMBER = re.compile(r"[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?")
+_YEAR = re.compile(r"(19|20)[0-9][0-9]")
+
+
+def find_header(rows: Sequence[Row]) -> int:
+    """The position of the header. Titles, comments and notes above it fill fewer columns."""
+    filled = [{place for place, cell in enumerate(cells) if cell.strip()} for _, cells in rows]
+    body = filled[len(filled) // 2 :]
+    usual = sorted(map(len, body))[len(body) // 2]
+    first = min(set().union(*body))
+    candidates = []
+    for position, (_, cells) in enumerate(rows):
+        # R and pandas leave the first column, their row names, without a name.
+        unnamed_first = first not in filled[position] or len(cells) == len(rows[-1][1]) - 1 > 1
+        if len(filled[position]) + unnamed_first <= usual / 2 or _is_comment(cells):
+            continue
+        if _looks_like_data(cells, rows[position + 1 :]):
+            break
+        candidates.append(position)
+        if len(filled[position]) + unnamed_first >= usual and not _is_preamble(rows, position):
+            break
+    if not candidates:
+        number, cells = rows[position]
+        raise InputError(
+            f"The table has no header: row {number} holds {listed(cells, shown=4)}, which look "
+            "like data. Add a first row that names the columns."
+        )
+    return max(candidates, key=lambda place: (not _is_preamble(rows, place), len(filled[place])))
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return bool(re.match(r"\s*#[#\s]+\S", cells[0])) and not re.fullmatch(r"\s*#\s\w+\s*", cells[0])
+
+
+def _is_preamble(rows: Sequence[Row], position: int) -> bool:
+    """A line of words that happens to split like a header, with the true header under it."""
+    below = rows[position + 2 :]
+    if not below or _looks_like_data(rows[position + 1][1], below):
+        return False
+    width = len(below[-1][1])
+    return len(rows[position + 1][1]) == width and len(rows[position][1]) not in (width, width - 1)
+
+
+def _looks_like_data(cells: list[str], below: Sequence[Row]) -> bool:
+    keys = [variable_key(cell) for cell in cells]
+    names = {place: key for place, key in enumerate(keys) if key}
+    # A header may come again where two files were joined, which does not make it data.
+    others = [row for _, row in below[:50] if row != cells and len(row) == len(cells)]
+    like_data = sum(
+        bool(_NUMBER.fullmatch(key) and not _YEAR.fullmatch(key))
+        or any(row[place].strip().lower() == key for row in others)
+        for place, key in names.items()
+    )
+    if like_data and all(key.isdecimal() or not _NUMBER.fullmatch(key) for key in names.values()):
+        return like_data > len(names) / 2 or (
+            like_data == len(names) / 2 and names[min(names)] not in ("id", "iid")
+        )
+    return like_data > 0 and like_data >= len(names) / 4

@@ -1,0 +1,171 @@
+"""Reads a PLINK 1 binary set: the .bed with bed-reader, the .bim and .fam line by line.
+
+bed-reader would load the two text files whole, and refuses a .fam with extra columns or `NA`.
+"""
+
+import io
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from bed_reader import open_bed
+from numpy.typing import NDArray
+
+from qpd.custodian import limits
+from qpd.custodian.readers.encoding import as_utf8
+from qpd.custodian.readers.files import read_bytes, reading
+from qpd.custodian.readers.genotype_file import Variant, variant_name
+from qpd.custodian.readers.table import SEPARATOR, Table, TextColumn
+from qpd.custodian.storage.packing import NO_CALL, Calls
+from qpd.custodian.wording import counted, quoted
+from qpd.errors import InputError
+
+_MAGIC = b"\x6c\x1b\x01"
+_BLOCK_CALLS = 8_000_000
+_NO_ALLELE = ("0", ".")
+_NO_STATUS = frozenset({"-9", "na", "n/a", "nan", ".", "-9.0"})
+_SEXES = {
+    "1": "male",
+    "m": "male",
+    "male": "male",
+    "2": "female",
+    "f": "female",
+    "female": "female",
+}
+_DIGITS = {"1": "A", "2": "C", "3": "G", "4": "T"}
+
+
+class PlinkFiles:
+    id_name = "IID"
+    id_place = ".fam line"
+
+    def __init__(self, bed: Path) -> None:
+        self._bed, self._bim = bed, bed.with_suffix(".bim")
+        self.notes: list[str] = []
+        self.kinds: dict[str, str] = {}
+        fam = list(self._records(bed.with_suffix(".fam")))
+        self.ids = [fields[1] for _, fields in fam]
+        self.id_numbers: Sequence[int] = [number for number, _ in fam]
+        if not fam:
+            raise InputError("The .fam file lists nobody.")
+        if len(set(self.ids)) < len(fam) == len({tuple(fields[:2]) for _, fields in fam}):
+            self.ids = [f"{fields[0]}_{fields[1]}" for _, fields in fam]
+            self.notes.append("IIDs repeat between families, so each ID is FID_IID.")
+        with reading(bed), bed.open("rb") as file:
+            magic, size = file.read(3), bed.stat().st_size
+        if magic != _MAGIC:
+            raise InputError(
+                f"{quoted(bed.name)} is not a variant-major PLINK .bed file. "
+                "Write it again with `plink --make-bed`."
+            )
+        self._width = (len(fam) + 3) // 4
+        limits.check_genotype_size(len(fam), (size - 3) // self._width)
+        self._count, self._bases = self._survey_bim()
+        if size != 3 + self._count * self._width:
+            raise InputError(
+                f"{quoted(bed.name)} has {size:,} bytes, but {len(fam):,} people by "
+                f"{counted(self._count, 'variant')} take {3 + self._count * self._width:,}. "
+                "It is cut short, or the .bed, .bim and .fam are not one set."
+            )
+        self._check_padding()
+        self.table: Table | None = self._phenotypes([fields for _, fields in fam])
+
+    def variants(
+        self, order: NDArray[np.intp], known_alleles: Callable[[str], tuple[str, ...]]
+    ) -> Iterator[Variant]:
+        records = self._records(self._bim)
+        step = min(max(_BLOCK_CALLS // len(order), 1), 10_000)
+        bed = open_bed(self._bed, iid_count=len(order), sid_count=self._count, num_threads=1)
+        for start in range(0, self._count, step):
+            with reading(self._bed):
+                block = bed.read(np.s_[order, start : start + step], dtype="int8", order="F")
+            calls = np.minimum(block.T.view(np.uint8), NO_CALL)  # bed-reader's missing is -127.
+            for (number, fields), row in zip(islice(records, step), calls, strict=True):
+                yield self._variant(number, fields, row)
+
+    def _variant(self, number: int, fields: list[str], calls: Calls) -> Variant:
+        """PLINK counts A1, the fifth field, and writes 0 for an allele that nobody carries."""
+        first, second = (self._bases.get(text, text.upper()) for text in fields[4:6])
+        if second in _NO_ALLELE:
+            first, second = second, first
+            calls = np.where(calls == NO_CALL, calls, 2 - calls)
+        alleles = tuple(dict.fromkeys(text for text in (second, first) if text not in _NO_ALLELE))
+        if len(alleles) < 2 and not np.isin(calls, (0, NO_CALL) if alleles else NO_CALL).all():
+            raise InputError(
+                f"Line {number} of the .bim file does not name two alleles, but people carry "
+                "both. Fill them in, or leave the variant out with `plink --exclude`."
+            )
+        return Variant(variant_name(fields[1], fields[0], fields[3], alleles), alleles, calls)
+
+    def _records(self, path: Path) -> Iterator[tuple[int, list[str]]]:
+        text = as_utf8(read_bytes(path), None, [])
+        for number, line in enumerate(io.BytesIO(text), start=1):
+            fields = line.decode().split()
+            if not fields or fields[0].startswith("#") or fields[:2] == ["FID", "IID"]:
+                continue
+            if len(fields) < 6 or (len(fields) > 6 and path.suffix == ".bim"):
+                raise InputError(
+                    f"Line {number} of {quoted(path.name)} has {counted(len(fields), 'field')}. "
+                    "It needs 6, with spaces or tabs between them."
+                )
+            if path.suffix == ".fam" and fields[4].lower() not in {"0", *_SEXES, *_NO_STATUS}:
+                raise InputError(
+                    f"Line {number} of {quoted(path.name)} has {quoted(fields[4])} as its fifth "
+                    "field, the sex, which is 1, 2 or 0. An ID may not hold a space."
+                )
+            yield number, fields
+
+    def _survey_bim(self) -> tuple[int, dict[str, str]]:
+        count = 0
+        digits: set[str] = set()
+        for _, fields in self._records(self._bim):
+            count += 1
+            digits.update(_DIGITS.keys() & fields[4:6])
+        if not count:
+            raise InputError("The .bim file lists no variant.")
+        if digits & {"3", "4"}:
+            self.notes.append("The alleles 1, 2, 3 and 4 were read as A, C, G and T.")
+            return count, _DIGITS
+        if digits:
+            self.notes.append(
+                "The alleles 1 and 2 name no base. Every deposit must number them the same way."
+            )
+        return count, {}
+
+    def _check_padding(self) -> None:
+        """A .fam that lost a line may still fit the size, and would shift everyone after it."""
+        spare = -len(self.ids) % 4
+        with reading(self._bed), self._bed.open("rb", buffering=0) as file:
+            padding = set()
+            for variant in range(min(self._count, 1000) if spare else 0):
+                file.seek(2 + (variant + 1) * self._width)
+                padding.add(file.read(1)[0] >> (8 - 2 * spare))
+        if len(padding - {0}) > 1:
+            raise InputError(
+                f"{quoted(self._bed.name)} holds more people than the {len(self.ids):,} that the "
+                ".fam file lists. Restore the .fam, and drop people with `plink --remove`."
+            )
+
+    def _phenotypes(self, fam: list[list[str]]) -> Table:
+        sexes = [_SEXES.get(fields[4].lower(), "") for fields in fam]
+        statuses = ["" if fields[5].lower() in _NO_STATUS else fields[5] for fields in fam]
+        held = {text.removesuffix(".0") for text in statuses} - {""}
+        if held == {"0", "1"}:
+            self.notes.append(
+                "The .fam file's status holds 0 and 1 but no 2, so 1 was read as a case. "
+                "If 1 is a control and 0 is missing, give --kind phenotype=status."
+            )
+        elif held <= {"0", "1", "2"}:
+            self.kinds["phenotype"] = "status"
+        columns = []
+        if held - {"0"}:
+            columns.append(TextColumn("phenotype", [SEPARATOR.join(statuses)]))
+        if any(sexes):
+            columns.append(TextColumn("sex", [SEPARATOR.join(sexes)]))
+        if any(len(fields) > 6 for fields in fam):
+            self.notes.append(
+                "Left out the .fam file's fields past the sixth, as they have no names. "
+                "To keep them, put them in a table and give --phenotypes."
+            )
+        return Table("PLINK", columns, self.id_numbers, [])

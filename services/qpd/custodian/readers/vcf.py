@@ -1,0 +1,144 @@
+"""Reads the genotypes of a VCF or BCF file, with cyvcf2 (htslib)."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import cyvcf2
+import numpy as np
+from numpy.typing import NDArray
+
+from qpd.custodian import limits
+from qpd.custodian.coding.alleles import Tally
+from qpd.custodian.readers.files import reading
+from qpd.custodian.readers.genotype_file import Variant, variant_name
+from qpd.custodian.readers.table import Table
+from qpd.custodian.storage.packing import NO_CALL
+from qpd.custodian.wording import quoted
+from qpd.errors import InputError
+
+_NO_SECOND_ALLELE = -2
+_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+
+
+class VcfFile:
+    id_name = "sample"
+    id_place = "sample"
+    table: Table | None = None
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.kinds: dict[str, str] = {}
+        self.notes: list[str] = []
+        self._several, self._haploid, self._uncalled = Tally(), Tally(), Tally()
+        self._check_end()
+        with closing(self._open()) as file:
+            self.ids: list[str] = [sample.strip() for sample in file.samples]
+        self.id_numbers: Sequence[int] = range(1, len(self.ids) + 1)
+        if not self.ids:
+            raise InputError(f"{quoted(path.name)} lists sites but no people, so has no genotypes.")
+
+    def variants(
+        self, order: NDArray[np.intp], known_alleles: Callable[[str], tuple[str, ...]]
+    ) -> Iterator[Variant]:
+        number, failed = 0, Tally()
+        with closing(self._open()) as file:
+            for number, record in enumerate(self._records(file), start=1):
+                limits.check_genotype_size(len(order), number)
+                alleles = [text.upper() for text in (record.REF, *record.ALT)]
+                name = variant_name(record.ID, record.CHROM, str(record.POS), alleles)
+                if "GT" not in record.FORMAT:
+                    self._uncalled.add(name)
+                    continue
+                if record.FILTER:
+                    failed.add(name)
+                yield self._variant(record, alleles, order, known_alleles)
+        if number == self._uncalled.total:
+            raise InputError(f"{quoted(self._path.name)} has no record with genotype calls (GT).")
+        findings = (
+            (self._several, "Several ALT alleles at {}: calls of any but two alleles are missing."),
+            (self._haploid, "Haploid calls count as two copies at {}."),
+            (self._uncalled, "Left out, having no GT field: {}."),
+            (failed, "Kept, though their FILTER is not PASS: {}."),
+        )
+        self.notes += [text.format(tally) for tally, text in findings if tally.total]
+
+    def _variant(
+        self,
+        record: Any,
+        alleles: list[str],
+        order: NDArray[np.intp],
+        known_alleles: Callable[[str], tuple[str, ...]],
+    ) -> Variant:
+        def named(pair: Sequence[str]) -> str:
+            given = record.ID and record.ID.split(";")[0]
+            return variant_name(given, record.CHROM, str(record.POS), pair)
+
+        copies = record.genotype.array()[:, :-1]  # The last column is the phase.
+        if copies.shape[1] > 2 or copies.max() >= len(alleles) or len(set(alleles)) < len(alleles):
+            raise InputError(
+                f"The variant {quoted(named(alleles))} has a call of more than two alleles or of "
+                "one that it does not list, or lists an allele twice. Correct or remove it."
+            )
+        other, counted = 0, 1
+        if len(alleles) > 2:
+            carried = np.bincount(copies[copies >= 0], minlength=len(alleles))
+            ranked = sorted(range(1, len(alleles)), key=lambda place: -carried[place])
+            known = [
+                place
+                for place in ranked
+                if {alleles[0], alleles[place]}
+                == set(known_alleles(named((alleles[0], alleles[place]))))
+            ]
+            counted = (known or ranked)[0]
+        pair = tuple(alleles[place] for place in (other, counted) if place < len(alleles))
+        first, second = copies[:, 0], copies[:, -1]
+        single = second == _NO_SECOND_ALLELE
+        if len(alleles) > 2:
+            self._several.add(named(pair))
+        if copies.shape[1] == 1 or single.any():
+            second = np.where(single, first, second)
+            if (first[single] >= 0).any() or (copies.shape[1] == 1 and first.max() >= 0):
+                self._haploid.add(named(pair))
+        calls = (first == counted).view(np.uint8) + (second == counted).view(np.uint8)
+        others = (first == other).view(np.uint8) + (second == other).view(np.uint8)
+        calls[calls + others != 2] = NO_CALL
+        return Variant(named(pair), pair, calls[order])
+
+    def _open(self) -> Any:
+        cyvcf2.cyvcf2.set_htslib_log_level(0)
+        try:
+            # An absolute path, which htslib cannot take for a URL.
+            return cyvcf2.VCF(str(self._path.absolute()), lazy=True)
+        except Exception as error:  # cyvcf2 raises Exception itself
+            raise InputError(
+                f"The header of {quoted(self._path.name)} cannot be read. It must begin "
+                "##fileformat=VCF, with no byte-order mark, and end in a #CHROM line with tabs "
+                "between the columns and no sample named twice."
+            ) from error
+
+    def _records(self, file: Any) -> Iterator[Any]:
+        number = 1
+        try:
+            for record in file:
+                yield record
+                number += 1
+        except Exception as error:
+            raise InputError(
+                f"Record {number:,} of {quoted(self._path.name)} cannot be read. Check that it has "
+                "tabs between its fields and a call for everyone, and that the file is whole."
+            ) from error
+
+    def _check_end(self) -> None:
+        """A bgzip file that is cut between two blocks would read as a shorter, valid one."""
+        with reading(self._path), self._path.open("rb") as file:
+            start = file.read(16)
+            file.seek(max(self._path.stat().st_size - len(_BGZF_END), 0))
+            end = file.read()
+        blocked = start[:4] == _BGZF_END[:4] and start[12:14] == b"BC"
+        if (blocked and end != _BGZF_END) or (start[:2] == b"##" and end[-1:] != b"\n"):
+            raise InputError(
+                f"{quoted(self._path.name)} is cut short: it lacks its final "
+                f"{'block' if blocked else 'line break'}. Copy it again."
+            )

@@ -1,0 +1,160 @@
+"""Refuses a deposit that would count someone twice."""
+
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpd.custodian.coding.people import People
+from qpd.custodian.storage.entry import Coding
+from qpd.custodian.storage.packing import unpack
+from qpd.custodian.storage.reader import DepositReader
+from qpd.custodian.wording import counted, quoted
+from qpd.errors import Refused
+from qpd.stats.variables import variable_key
+
+_ID_BYTES = 16
+_SAMPLED = {"table": 32, "common variant": 128, "rare variant": 32}
+_LOG_CHANCE = math.log(1e-7)
+_SUBSTANTIAL = 5
+
+Bits = NDArray[np.uint64]
+
+
+def hash_ids(people: People, id_key: str) -> NDArray[np.bytes_]:
+    key = bytes.fromhex(id_key)
+    hashes = (
+        hashlib.blake2b(text.encode(), key=key, digest_size=_ID_BYTES).digest()
+        for text in people.keys()  # noqa: SIM118 (not a dict)
+    )
+    return np.frombuffer(b"".join(hashes), f"S{_ID_BYTES}")
+
+
+def check_ids(people: People, hashes: NDArray[np.bytes_], earlier: Sequence[DepositReader]) -> None:
+    stored = np.frombuffer(b"".join(reader.people() for reader in earlier), hashes.dtype)
+    repeated = np.flatnonzero(np.isin(hashes, stored))
+    if len(repeated):
+        first = int(repeated[0])
+        raise Refused(
+            f"Earlier deposits already hold {counted(len(repeated), 'ID')} of these "
+            f"{len(hashes):,}, the first being {quoted(people.ids[first])} in {people.place} "
+            f"{people.row_numbers[first]}. Nobody may be counted twice. Remove those people, or "
+            "if they are others, make the IDs unique with a prefix for your site.",
+            reason="duplicate_id",
+            facts={"repeated": len(repeated)},
+        )
+
+
+class RowSample:
+    """Enough of a new deposit's variables to recognise its rows in an earlier one."""
+
+    def __init__(self, rows: int) -> None:
+        self._rows = rows
+        self._taken: Counter[str] = Counter()
+        self._columns: list[tuple[Coding, bytes]] = []
+
+    def offer(self, coding: Coding, stored: bytes) -> None:
+        group = "table"
+        if coding.kind == "genotype":
+            group = "common variant" if 0.05 < (coding.frequency or 0) < 0.95 else "rare variant"
+        if self._taken[group] < _SAMPLED[group]:
+            self._taken[group] += 1
+            self._columns.append((coding, stored))
+
+    def check(self, earlier: Sequence[DepositReader], has_ids: bool) -> list[str]:
+        """Raises Refused, or returns notes on matches too few to be sure of."""
+        notes = []
+        for number, reader in enumerate(earlier, start=1):
+            match = _Match(self._rows, reader.manifest.rows)
+            for coding, stored in self._columns:
+                if entry := reader.find(variable_key(coding.name)):
+                    old = unpack(coding.kind, reader.values(entry), reader.manifest.rows)
+                    match.add(np.concatenate([unpack(coding.kind, stored, self._rows), old]))
+            by_id = has_ids and reader.manifest.summary.id_column is not None
+            if repeated := match.repeated_rows(by_id):
+                raise Refused(
+                    f"This file repeats deposit {number}: {repeated:,} of its {self._rows:,} rows "
+                    "have the same values as rows there. Nobody may be counted twice. "
+                    "Deposit only the people who are new.",
+                    reason="duplicate_deposit",
+                    facts={"repeated": repeated, "deposit": number},
+                )
+            if match.is_distinctive() and (few := match.pairs()[0]):
+                notes.append(
+                    f"Deposit {number} holds the same values as {counted(few, 'row')} here. "
+                    "Check that nobody is in both."
+                )
+        return notes
+
+
+class _Match:
+    """Hashes the rows of a new and an old deposit, a shared variable at a time."""
+
+    def __init__(self, new_rows: int, old_rows: int) -> None:
+        self._new, self._old = new_rows, old_rows
+        self._hashes: Bits = np.zeros(new_rows + old_rows, np.uint64)
+        self._log_agreement = 0.0
+        self._compared = self._disjoint = 0
+
+    def add(self, values: NDArray[np.float64]) -> None:
+        # About seven digits, which survive a spreadsheet or a 32-bit column.
+        fraction, exponent = np.frexp(np.nan_to_num(values, nan=1e300))
+        rounded = np.ldexp(fraction.astype(np.float32).astype(np.float64), exponent)
+        distinct, codes = np.unique(rounded, return_inverse=True)
+        new, old = (
+            np.bincount(part, minlength=len(distinct)) for part in np.split(codes, [self._new])
+        )
+        if not (new @ old):
+            self._disjoint += 1  # Such as a batch label, which must not hide that the rest agree.
+            return
+        self._compared += 1
+        self._log_agreement += math.log(int(new @ old) / (self._new * self._old))
+        mixed = (self._hashes + codes.astype(np.uint64) + np.uint64(1)) * np.uint64(
+            0x9E3779B97F4A7C15
+        )
+        self._hashes = mixed ^ (mixed >> np.uint64(29))
+
+    def _counts(self) -> Iterable[NDArray[np.intp]]:
+        distinct, codes = np.unique(self._hashes, return_inverse=True)
+        return (np.bincount(part, minlength=len(distinct)) for part in np.split(codes, [self._new]))
+
+    def pairs(self) -> tuple[int, int]:
+        """Of the rows that occur exactly twice: those in both deposits, and those within one."""
+        new, old = self._counts()
+        across = int(np.count_nonzero((new == 1) & (old == 1)))
+        return across, int(np.count_nonzero(new + old == 2)) - across
+
+    def is_distinctive(self) -> bool:
+        """Whether, with independent variables, even one match would be beyond chance."""
+        return self._log_agreement + math.log(self._new * self._old) < _LOG_CHANCE
+
+    def repeated_rows(self, by_id: bool) -> int:
+        if not self._compared:
+            return 0
+        new, old = self._counts()
+        if not by_id and not self._disjoint and np.array_equal(new, old):
+            return self._new
+        across, within = self.pairs()
+        # Among different people, which two share their values has nothing to do with the deposit
+        # they came in. That holds however coarse or correlated the variables are.
+        total = self._new + self._old
+        chance = 2 * self._new * self._old / (total * (total - 1))
+        beyond_chance = _log_tail(across, across + within, chance) < _LOG_CHANCE
+        plain = not by_id and not within and self.is_distinctive()
+        enough = across >= min(_SUBSTANTIAL, self._new)
+        if (beyond_chance and (enough or not by_id)) or (plain and enough):
+            return int(np.minimum(new, old).sum())
+        return 0
+
+
+def _log_tail(count: int, trials: int, chance: float) -> float:
+    """Chernoff's bound on the log of the binomial upper tail."""
+    if count <= trials * chance:
+        return 0.0
+    rest = trials - count
+    return -count * math.log(count / (trials * chance)) - (
+        rest * math.log(rest / (trials * (1 - chance))) if rest else 0.0
+    )

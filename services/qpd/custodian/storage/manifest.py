@@ -1,0 +1,80 @@
+"""A deposit's manifest and digest. Importing this loads no data library."""
+
+import hashlib
+import json
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from qpd.custodian.options import DataSummary
+from qpd.errors import IntegrityError
+
+FORMAT_VERSION = 1
+
+MANIFEST = "manifest.json"
+INDEX = "index.sqlite"
+VALUES = "values.bin"
+PEOPLE = "people.bin"
+
+
+class Habits(BaseModel):
+    """What a later deposit inherits, beside the coding of each variable."""
+
+    id_column: str | None = None
+    id_key: str
+    """Keys the hashes of IDs. One key serves a whole store, so that hashes can be compared."""
+    missing: tuple[str, ...] = ()
+    skipped: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    """The variables other than genotypes, to name those that a later deposit lacks."""
+    variables: int = 0
+    """The size of the catalogue."""
+
+
+class Manifest(BaseModel):
+    rows: int
+    member: str
+    salt: str
+    people_hash: str
+    contents_hash: str
+    habits: Habits
+    summary: DataSummary
+
+    @property
+    def digest(self) -> str:
+        parts = ("qpd-deposit-1", self.salt, str(self.rows), self.people_hash, self.contents_hash)
+        return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+    def to_bytes(self) -> bytes:
+        body = self.model_dump_json()
+        checksum = hashlib.sha256(body.encode()).hexdigest()
+        return (
+            f'{{"version":{FORMAT_VERSION},"checksum":"{checksum}","deposit":\n{body}\n}}'.encode()
+        )
+
+
+def damaged(folder: Path, what: str) -> IntegrityError:
+    return IntegrityError(
+        f"The stored deposit {folder} is damaged: {what}. Restore that folder from a backup."
+    )
+
+
+def read_manifest(folder: Path, digest: str) -> Manifest:
+    try:
+        stored = (folder / MANIFEST).read_bytes()
+        envelope = json.loads(stored)
+        version = envelope["version"]
+        if version > FORMAT_VERSION:
+            raise IntegrityError(
+                f"The deposit {folder} has format {version}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade qpd-ledger."
+            )
+        body = stored.split(b"\n")[1]
+        if version < 1 or hashlib.sha256(body).hexdigest() != envelope["checksum"]:
+            raise damaged(folder, f"{MANIFEST} fails its checksum")
+        manifest = Manifest.model_validate_json(body)
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise damaged(folder, f"{MANIFEST} cannot be read") from error
+    if manifest.digest != digest:
+        raise damaged(folder, f"{MANIFEST} belongs to another deposit")
+    return manifest

@@ -1,0 +1,41 @@
+"""Values to bytes and back: 8 bytes a number, 1 a label and a quarter a genotype."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpd.stats.variables import Kind
+
+NO_LABEL = 255
+NO_CALL = 3
+
+Calls = NDArray[np.uint8]
+"""Copies of an allele, or NO_CALL."""
+
+
+def pack_calls(calls: Calls) -> bytes:
+    padded = np.zeros(-(-len(calls) // 4) * 4, np.uint8)
+    padded[: len(calls)] = calls
+    # The product moves bits 0, 8, 16 and 24 of each word to 24, 26, 28 and 30, with no carry.
+    return ((padded.view("<u4") * np.uint32(0x01041040)) >> 24).astype(np.uint8).tobytes()
+
+
+def pack(kind: Kind, values: NDArray[np.float64]) -> bytes:
+    absent = np.isnan(values)
+    if kind == "number":
+        # One NaN and one zero, so that equal values have equal bytes.
+        return np.where(absent, np.nan, values + 0.0).astype("<f8").tobytes()
+    if kind == "category":
+        return np.where(absent, NO_LABEL, values).astype(np.uint8).tobytes()
+    return pack_calls(np.where(absent, NO_CALL, values).astype(np.uint8))
+
+
+def unpack(kind: Kind, stored: bytes, rows: int) -> NDArray[np.float64]:
+    """The first `rows` values."""
+    if kind == "number":
+        return np.frombuffer(stored, "<f8", rows).astype(np.float64)
+    codes = np.frombuffer(stored, np.uint8)
+    if kind == "genotype":
+        codes = ((codes[:, None] >> np.array([0, 2, 4, 6], np.uint8)) & 3).ravel()
+    values = codes[:rows].astype(np.float64)
+    values[codes[:rows] == (NO_CALL if kind == "genotype" else NO_LABEL)] = np.nan
+    return values

@@ -1,0 +1,82 @@
+"""Writes one deposit's files, a variable at a time."""
+
+import hashlib
+import os
+import sqlite3
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+from qpd.custodian.storage.entry import Coding, Entry
+from qpd.custodian.storage.manifest import INDEX, MANIFEST, PEOPLE, VALUES, Manifest
+from qpd.custodian.storage.reader import seal
+from qpd.stats.variables import variable_key
+
+# The folder is thrown away on any failure, so SQLite needs no journal. The row with the empty
+# key sorts first, and vouches for the gap before the first variable.
+_SCHEMA = """
+PRAGMA journal_mode = OFF;
+PRAGMA synchronous = OFF;
+PRAGMA temp_store = MEMORY;
+PRAGMA cache_size = -65536;
+CREATE TABLE variables (
+    position INTEGER PRIMARY KEY,
+    key TEXT NOT NULL UNIQUE,
+    next_key TEXT,
+    entry TEXT NOT NULL,
+    seal BLOB
+);
+BEGIN;
+INSERT INTO variables (position, key, entry) VALUES (0, '', '');
+"""
+_NEXT_KEY = "(SELECT min(later.key) FROM variables later WHERE later.key > variables.key)"
+
+
+class DepositWriter:
+    def __init__(self, folder: Path, cleanup: ExitStack) -> None:
+        self._folder = folder
+        self._values = cleanup.enter_context(self._create(VALUES))
+        self._create(INDEX).close()
+        self._index = cleanup.enter_context(closing(sqlite3.connect(folder / INDEX)))
+        self._index.executescript(_SCHEMA)
+        self._contents = hashlib.sha256()
+        self._offset = 0
+
+    def add(self, coding: Coding, published: bool, stored: bytes) -> None:
+        checksum = hashlib.sha256(stored).hexdigest()
+        entry = Entry(coding, published, self._offset, checksum).to_text()
+        self._offset += self._values.write(stored)
+        self._contents.update(f"{entry}\n".encode())
+        self._index.execute(
+            "INSERT INTO variables (key, entry) VALUES (?, ?)", (variable_key(coding.name), entry)
+        )
+
+    def contents_hash(self) -> str:
+        return self._contents.hexdigest()
+
+    def finish(self, manifest: Manifest, people: bytes) -> None:
+        """Returns once every file is on the disk."""
+        self._index.create_function("seal", 3, partial(seal, manifest.salt))
+        self._index.execute(
+            f"UPDATE variables SET next_key = {_NEXT_KEY}, seal = seal(key, {_NEXT_KEY}, entry)"
+        )
+        self._index.commit()
+        self._values.flush()
+        for name, content in ((PEOPLE, people), (MANIFEST, manifest.to_bytes())):
+            with self._create(name) as file:
+                file.write(content)
+        for name in (VALUES, INDEX, PEOPLE, MANIFEST, "."):
+            synchronize(self._folder / name)
+
+    def _create(self, name: str) -> BinaryIO:
+        descriptor = os.open(self._folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+        return os.fdopen(descriptor, "wb", buffering=2**20)
+
+
+def synchronize(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

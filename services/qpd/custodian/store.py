@@ -1,0 +1,212 @@
+"""The custodian's hidden rows. Importing this loads no data library."""
+
+import fcntl
+import os
+import re
+import secrets
+import shutil
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias, Union
+
+from qpd.custodian.options import DataSummary, ReadOptions
+from qpd.custodian.storage.entry import Coding
+from qpd.custodian.storage.manifest import Manifest, damaged, read_manifest
+from qpd.custodian.storage.reader import DepositReader, opened
+from qpd.custodian.storage.writer import DepositWriter, synchronize
+from qpd.custodian.wording import quoted
+from qpd.errors import IntegrityError, Unavailable
+from qpd.stats.variables import Variable, variable_key
+
+if TYPE_CHECKING:
+    import pandas
+
+    from qpd.stats.column import Column
+
+DataSource: TypeAlias = Union[str, os.PathLike[str], "pandas.DataFrame"]
+
+_DEPOSIT_FOLDER = re.compile(r"([0-9]{6,})-([0-9a-f]{64})")
+_UNFINISHED = "unfinished-"
+
+
+@dataclass(frozen=True, slots=True)
+class Deposit:
+    digest: str
+    rows: int
+    member: str
+    summary: DataSummary
+    folder: Path = field(repr=False, compare=False)
+
+    def variables(self) -> Iterator[Variable]:
+        """The catalogue entries that this deposit adds or changes, in the file's order."""
+        with closing(DepositReader(self.folder, read_manifest(self.folder, self.digest))) as reader:
+            yield from (entry.coding.variable() for entry in reader.entries() if entry.published)
+
+
+class SampleStore:
+    """A folder of deposits, each written once and never changed."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = Path(folder)
+
+    @contextmanager
+    def lock(self, wait: bool = True) -> Iterator[None]:
+        """Excludes other writers. Without `wait`, raises BlockingIOError if there is one."""
+        with self._writing():
+            self._make_folder()
+            descriptor = os.open(self.folder / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            yield
+        finally:
+            os.close(descriptor)
+
+    def preview(self, source: DataSource, options: ReadOptions | None = None) -> DataSummary:
+        """Makes every check that `stage` makes, and writes nothing."""
+        from qpd.custodian.intake import take_in
+
+        with opened(self._manifests(self.digests())) as earlier:
+            return take_in(source, options or ReadOptions(), earlier, bytes(32), None).summary
+
+    def stage(
+        self,
+        source: DataSource,
+        options: ReadOptions | None,
+        member: str,
+        *,
+        seed: bytes | None = None,
+    ) -> Deposit:
+        """Checks, shuffles and stores a deposit, whole or not at all. The caller holds the lock.
+
+        Whoever knows `seed` knows the order of the rows, so give one only for simulated data.
+        """
+        from qpd.custodian.intake import take_in
+
+        digests = self.digests()
+        number = len(digests) + 1
+        secret = b"%d:%s" % (number, secrets.token_bytes(32) if seed is None else seed)
+        unfinished = self.folder / f"{_UNFINISHED}{secrets.token_hex(8)}"
+        try:
+            with self._writing(), ExitStack() as cleanup:
+                self._make_folder()
+                self._sweep()
+                unfinished.mkdir(mode=0o700)
+                earlier = cleanup.enter_context(opened(self._manifests(digests)))
+                writer = DepositWriter(unfinished, cleanup)
+                taken = take_in(source, options or ReadOptions(), earlier, secret, writer.add)
+                manifest = taken.manifest(member, writer.contents_hash())
+                writer.finish(manifest, taken.people)
+                finished = unfinished.rename(self.folder / f"{number:06}-{manifest.digest}")
+                try:
+                    synchronize(self.folder)
+                except OSError:
+                    finished.rename(unfinished)
+                    raise
+        finally:
+            shutil.rmtree(unfinished, ignore_errors=True)
+        return Deposit(manifest.digest, manifest.rows, member, manifest.summary, finished)
+
+    def digests(self) -> list[str]:
+        """In the order of staging."""
+        return list(self._folders())
+
+    def deposit(self, digest: str) -> Deposit:
+        [(folder, manifest)] = self._manifests([digest])
+        return Deposit(digest, manifest.rows, manifest.member, manifest.summary, folder)
+
+    def discard(self, digest: str) -> None:
+        """Removes the latest deposit, which the ledger refused. The caller holds the lock."""
+        folders = self._folders()
+        if digest not in folders:
+            return
+        if digest != next(reversed(folders)):
+            raise IntegrityError(
+                f"The deposit {digest} cannot be discarded: later ones build on its coding."
+            )
+        with self._writing():
+            folders[digest].rename(self.folder / f"{_UNFINISHED}{secrets.token_hex(8)}")
+            synchronize(self.folder)
+            self._sweep()
+
+    def columns(
+        self, names: Sequence[str], digests: Sequence[str], samples: int
+    ) -> dict[str, "Column"]:
+        """The first `samples` rows of these deposits. One that lacks a variable gives NaN."""
+        import numpy as np
+
+        from qpd.custodian.storage.packing import unpack
+        from qpd.stats.column import Column
+
+        deposits = self._manifests(digests)
+        held = sum(manifest.rows for _, manifest in deposits)
+        if not 0 <= samples <= held:
+            raise IntegrityError(f"The test needs {samples:,} rows and its deposits hold {held:,}.")
+        values = {name: np.full(samples, np.nan) for name in names}
+        codings: dict[str, Coding] = {}
+        start = 0
+        for folder, manifest in deposits:
+            rows = min(manifest.rows, samples - start)
+            with closing(DepositReader(folder, manifest)) as reader:
+                for name, column in values.items():
+                    if entry := reader.find(variable_key(name)):
+                        codings[name] = entry.coding
+                        if rows:
+                            stored = reader.values(entry)
+                            column[start : start + rows] = unpack(entry.coding.kind, stored, rows)
+            start += rows
+        if unknown := [name for name in values if name not in codings]:
+            raise IntegrityError(f"No deposit in {self.folder} holds {quoted(unknown[0])}.")
+        return {name: Column(codings[name].variable(), values[name]) for name in values}
+
+    def verify(self, digest: str) -> None:
+        """Recomputes the digest from the stored bytes."""
+        with opened(self._manifests([digest])) as [reader]:
+            reader.people()
+            reader.find("")
+            for entry in reader.entries():
+                reader.values(entry)
+                if reader.find(variable_key(entry.coding.name)) != entry:
+                    raise damaged(reader.folder, f"{quoted(entry.coding.name)} cannot be looked up")
+
+    def _folders(self) -> dict[str, Path]:
+        try:
+            names = [path.name for path in self.folder.iterdir()]
+        except FileNotFoundError:
+            return {}
+        except OSError as error:
+            raise Unavailable(f"Cannot read {self.folder}: {error.strerror}.") from error
+        matches = filter(None, map(_DEPOSIT_FOLDER.fullmatch, names))
+        ordered = sorted(matches, key=lambda match: int(match[1]))
+        return {match[2]: self.folder / match[0] for match in ordered}
+
+    def _manifests(self, digests: Sequence[str]) -> list[tuple[Path, Manifest]]:
+        folders = self._folders()
+        if lost := [digest for digest in digests if digest not in folders]:
+            raise IntegrityError(
+                f"The deposit {lost[0]} is missing from {self.folder}. Restore it from a backup."
+            )
+        return [(folders[digest], read_manifest(folders[digest], digest)) for digest in digests]
+
+    def _make_folder(self) -> None:
+        for folder in reversed((self.folder, *self.folder.parents)):
+            if not folder.is_dir():
+                folder.mkdir(mode=0o700, exist_ok=True)
+                synchronize(folder.parent)
+
+    def _sweep(self) -> None:
+        for leftover in self.folder.glob(f"{_UNFINISHED}*"):
+            shutil.rmtree(leftover)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, sqlite3.OperationalError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise Unavailable(
+                f"Cannot write to {self.folder}: {cause}. Nothing was stored. "
+                "Free some space or mend the disk, then try again."
+            ) from error

@@ -1,0 +1,38 @@
+"""Users' text, made safe to put in a message."""
+
+import difflib
+import shlex
+from collections.abc import Iterable, Sequence
+
+from qpd.stats.variables import variable_key
+
+
+def quoted(text: str) -> str:
+    """Shortened, with control characters escaped so that none reaches a terminal."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(texts: Sequence[str], total: int | None = None, shown: int = 6) -> str:
+    rest = (len(texts) if total is None else total) - len(texts[:shown])
+    return ", ".join(map(quoted, texts[:shown])) + (f" and {rest:,} more" if rest else "")
+
+
+def flag(name: str, value: str) -> str:
+    """A command-line option that can be pasted into a shell."""
+    printable = "".join(letter if letter.isprintable() else " " for letter in value)
+    return f"--{name}{'=' if value.startswith('-') else ' '}{shlex.quote(printable)}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def nearest(name: str, names: Iterable[str], cutoff: float = 0.6) -> str | None:
+    by_key = {variable_key(other): other for other in names}
+    close = difflib.get_close_matches(variable_key(name), by_key, n=1, cutoff=cutoff)
+    return by_key[close[0]] if close else None
+
+
+def did_you_mean(name: str, names: Sequence[str]) -> str:
+    close = nearest(name, names)
+    return f"Did you mean {quoted(close)}?" if close else f"There are {listed(names)}."
