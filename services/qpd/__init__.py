@@ -1,1 +1,49 @@
-"""A Quality Preserving Database."""
+"""A Quality Preserving Database. Start with `Ledger.create` or `Ledger.open`."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from qpd.errors import InputError, IntegrityError, QpdError, Refused, Unavailable
+
+if TYPE_CHECKING:
+    from qpd.client.answers import Confirmation, Deposited, HistoryEntry, Outcome, Status
+    from qpd.client.asking import log_level
+    from qpd.client.ledger import Ledger
+    from qpd.custodian.options import DataSummary, ReadOptions
+    from qpd.ledger.quotes import Menu, Quote
+
+__all__ = [
+    "Confirmation",
+    "DataSummary",
+    "Deposited",
+    "HistoryEntry",
+    "InputError",
+    "IntegrityError",
+    "Ledger",
+    "Menu",
+    "Outcome",
+    "QpdError",
+    "Quote",
+    "ReadOptions",
+    "Refused",
+    "Status",
+    "Unavailable",
+    "log_level",
+]
+
+_MODULES = {
+    "Ledger": "client.ledger",
+    "log_level": "client.asking",
+    "Menu": "ledger.quotes",
+    "Quote": "ledger.quotes",
+    "DataSummary": "custodian.options",
+    "ReadOptions": "custodian.options",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        # Loaded on first use, so that importing one part of the package does not import the rest.
+        if name not in __all__:
+            raise AttributeError(f"module 'qpd' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"qpd.{_MODULES.get(name, 'client.answers')}"), name)

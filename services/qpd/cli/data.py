@@ -1,0 +1,141 @@
+"""`init`, `deposit` and `variables`."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from qpd.cli.groups import with_groups
+from qpd.cli.options import DataFlags, public_key_text
+from qpd.cli.session import Session
+from qpd.cli.terminal import print_json, print_table, say, warn
+from qpd.errors import InputError
+
+_FILE = "A CSV, TSV, Excel, Parquet, PLINK or VCF file."
+DryRun = Annotated[bool, Option("--dry-run", help="Show what would be read, and store nothing.")]
+
+
+def _term(text: str) -> object:
+    return Option(help=text, rich_help_panel="Terms")
+
+
+@dataclass(frozen=True)
+class TermFlags:
+    initial: Annotated[
+        int | None, _term("Rows that start the database (all). The rest are the manager's credits.")
+    ] = None
+    policy: Annotated[str, _term("as, asr, asr-opt or asr-opt-full.")] = "asr-opt"
+    alpha: Annotated[float, _term("The bound on mFDR, or on FWER for `as`.")] = 0.05
+    eta: Annotated[float | None, _term("The constant in mFDR's denominator (1 - alpha).")] = None
+    q: Annotated[float, _term("The share of wealth kept per sample: see `qpd plan`.")] = 0.999
+    k: Annotated[float, _term("For asr: larger rewards, for less wealth at the start.")] = 1.0
+    disclose: Annotated[str, _term("Publish the p-values of: discoveries, all or none.")] = (
+        "discoveries"
+    )
+    window: Annotated[int, _term("How many tests may run at once.")] = 1
+    deadline_seconds: Annotated[int, _term("How long a granted test may take.")] = 3600
+    min_group: Annotated[int, _term("The fewest people that a result may describe.")] = 5
+    max_queued: Annotated[int, _term("The most requests a member may have waiting.")] = 100
+    price: Annotated[str | None, _term("What a sample is sold for, such as 12.50.")] = None
+    currency: Annotated[str | None, _term("The price's currency, such as EUR.")] = None
+
+
+def init(
+    terms: TermFlags,
+    reading: DataFlags,
+    session: Session,
+    file: Annotated[Path | None, Argument(help=_FILE, show_default=False)] = None,
+    name: Annotated[str | None, Option(help="The ledger's name (its folder's).")] = None,
+    dry_run: DryRun = False,
+    custodian_key: Annotated[
+        str | None, Option(metavar="KEY", help="On Kafka: the custodian's public key.")
+    ] = None,
+    processor_key: Annotated[
+        str | None, Option(metavar="KEY", help="On Kafka: the processor's public key.")
+    ] = None,
+) -> None:
+    """Open a new ledger on a file of rows."""
+    from qpd.cli.views import show_data, show_status
+    from qpd.client.opening import Plan, check_initial, open_embedded, open_remote
+    from qpd.client.terms import terms_of
+    from qpd.custodian.store import SampleStore
+    from qpd.messages.keys import parse_public_key
+
+    home, address = session.folder(), session.address()
+    texts = (public_key_text(custodian_key), public_key_text(processor_key))
+    custodian, processor = (text and parse_public_key(text) for text in texts)
+    plan = Plan(
+        name or home.path.name,
+        terms_of(asdict(terms)),
+        file,
+        reading.options(),
+        custodian,
+        processor,
+    )
+    if dry_run:
+        if file is None:
+            raise InputError("Give the file to read.")
+        summary = SampleStore(home.path / ".no-deposits").preview(file, plan.reading)
+        check_initial(plan.terms, summary.rows)
+        samples = plan.terms.initial or summary.rows
+        if session.json:
+            return print_json({"samples": samples, "terms": plan.terms, "data": summary})
+        show_data(summary, every_column=True)
+        return say(f"The database would start with {samples:,} rows. Nothing was stored.")
+    first = open_remote(home, address, plan) if address.is_remote else open_embedded(home, plan)
+    with session.open() as ledger:
+        status = ledger.status()
+    if session.json:
+        return print_json({**dict(status), "data": first and first.data})
+    if first:
+        show_data(first.data)
+    say(f"Opened a ledger in {home.path}.", "")
+    return show_status(status)
+
+
+def deposit(
+    file: Annotated[Path, Argument(help=_FILE)],
+    reading: DataFlags,
+    session: Session,
+    member: Annotated[str, Option(metavar="NAME", help="Who gets the credits.")] = "manager",
+    dry_run: DryRun = False,
+) -> None:
+    """Store a member's rows, for one credit each."""
+    from qpd.cli.views import count, show_data
+
+    with session.open() as ledger:
+        made = ledger.deposit(file, member=member, reading=reading.options(), dry_run=dry_run)
+    if session.json:
+        return print_json(made)
+    show_data(made.data, every_column=dry_run)
+    credits = count(made.credits, "credit")
+    if dry_run:
+        return say(f"{member} would get {credits}. Nothing was stored.")
+    return say(f"{member} got {credits} (event {made.event}).")
+
+
+def variables(
+    session: Session,
+    pattern: Annotated[str, Argument(help="Part of a name, or a pattern with * and ?.")] = "",
+    limit: Annotated[int, Option(min=0, help="The most to list, or 0 for all.")] = 200,
+) -> None:
+    """Search the variables that can be tested."""
+    with session.open() as ledger:
+        found = ledger.variables(pattern, limit=limit + 1 if limit else None)
+        if not found:
+            warn(f"No variable matches {pattern!r}. {ledger.suggest(pattern)}")
+    if limit and len(found) > limit:
+        found.pop()
+        warn(f"These are the first {limit:,}. Narrow the search, or give --limit 0.")
+    if session.json:
+        print_json(found)
+    elif found:
+        rows = [(each.name, each.kind, ", ".join(each.levels)) for each in found]
+        print_table(("Variable", "Kind", "Levels"), rows)
+
+
+def register(app: Typer) -> None:
+    for command in (init, deposit):
+        app.command(rich_help_panel="Manage")(with_groups(command))
+    app.command(rich_help_panel="Test")(with_groups(variables))

@@ -1,0 +1,156 @@
+"""The API's answers, laid out for a person."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from qpd.cli.terminal import print_table, say
+from qpd.client.answers import Outcome, Status
+from qpd.custodian.options import DataSummary
+from qpd.ledger.narration import from_log
+from qpd.ledger.quotes import Menu, Quote
+from qpd.stats.registry import describe
+
+_COLUMNS_SHOWN = 25
+
+
+def count(number: int, one: str, many: str | None = None) -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def show_status(status: Status) -> None:
+    terms, policy = status.terms, status.terms.policy
+    constants = f"alpha {policy.alpha:g}, eta {policy.eta:g}, q {policy.q:.10g}"
+    tests = f"{status.tests:,} settled, {count(status.discoveries, 'discovery', 'discoveries')}"
+    if status.open or status.queued:
+        tests += f", {status.open:,} running, {status.queued:,} waiting"
+    facts = {
+        "Ledger": f"{status.name} ({status.ledger})",
+        "Copy of": status.copy_of,
+        "Policy": f"{policy.name}: {constants}" + (f", k {policy.k:g}" if policy.k != 1 else ""),
+        "Discloses": terms.disclose,
+        "Price": terms.price and f"{terms.price.amount} {terms.price.currency} a sample",
+        "Samples": f"{status.samples:,} in the database, {status.reserve:,} in reserve",
+        "Variables": f"{status.variables:,}",
+        "Wealth": f"{from_log(status.log_wealth)} (floor {from_log(status.log_floor)})",
+        "Tests": tests,
+        "Head": f"event {status.events:,}, {status.head}",
+    }
+    say(*(f"{name:<10} {value}" for name, value in facts.items() if value), "")
+    rows = [
+        (f"{name} (revoked)" if name in status.revoked else name, f"{credits:,}")
+        for name, credits in status.balances.items()
+    ]
+    print_table(("Member", "Credits"), rows, "lr")
+
+
+def show_data(summary: DataSummary, every_column: bool = False) -> None:
+    kinds = ", ".join(f"{number:,} {kind}" for kind, number in summary.kinds.items())
+    identity = f"IDs in {summary.id_column}" if summary.id_column else "no ID column"
+    say(
+        f"Read {count(summary.rows, 'row')} ({summary.format}), with {identity}.",
+        f"Variables: {kinds}. Missing cells: {summary.missing_cells:,}.",
+        "",
+    )
+    columns = summary.columns
+    if not every_column and len(columns) > _COLUMNS_SHOWN:
+        others = [column for column in columns if column.kind != "genotype"][:_COLUMNS_SHOWN]
+        columns = others + [column for column in columns if column.kind == "genotype"][:3]
+    rows = [(each.name, each.kind, f"{each.missing:,}", each.coding) for each in columns]
+    if rows:
+        print_table(("Column", "Kind", "Missing", "Coding"), rows, "llr")
+    if len(columns) < len(summary.columns):
+        say(f"And {len(summary.columns) - len(columns):,} more. --dry-run lists them all.")
+    say(*summary.notes, "")
+
+
+def show_quote(quote: Quote) -> None:
+    money = f" ({quote.money} {quote.currency})" if quote.money else ""
+    say(
+        f"Cost: {count(quote.cost, 'sample')}{money}.",
+        f"The test would run on {quote.samples:,} rows at level {from_log(quote.log_level)}.",
+        f"On this ledger it will never cost more than {count(quote.ceiling, 'sample')}."
+        if quote.ceiling is not None
+        else "This effect is too small for this ledger's q to promise a ceiling on its cost.",
+    )
+    if quote.waiting:
+        say(f"With {count(quote.waiting, 'request')} ahead, the price may move: see --max-cost.")
+
+
+def show_menu(menu: Menu) -> None:
+    powers = list(dict.fromkeys(item.power for item in menu.menu))
+    rows: dict[float, list[str]] = {}
+    for item in menu.menu:
+        cell = "-" if item.cost is None else f"{item.cost:,}"
+        rows.setdefault(item.effect, []).append(f"{cell} ({item.money})" if item.money else cell)
+    money = f" (and in {menu.currency})" if menu.currency else ""
+    say(f"Cost in samples{money}. The effect is {describe(menu.test).effect_name}.", "")
+    print_table(
+        ["Effect", *(f"Power {power:g}" for power in powers)],
+        [[f"{effect:g}", *cells] for effect, cells in rows.items()],
+        "r" * (len(powers) + 1),
+    )
+
+
+def show_outcome(outcome: Outcome) -> None:
+    if outcome.status == "refused":
+        say(f"Refused: {outcome.message}", f"Nothing was charged for request {outcome.id}.")
+        return
+    headline = {
+        "queued": f"Queued. Follow it with `qpd result {outcome.id}`.",
+        "void": f"No discovery: the test is void. {outcome.message}",
+        "decided": "Discovery." if outcome.discovery else "No discovery.",
+    }[outcome.status]
+    tested = " and ".join(outcome.variables.values())
+    facts = {"Request": f"{outcome.id} of {outcome.member}: {outcome.test} test of {tested}"}
+    if outcome.cost is not None and outcome.log_level is not None:
+        used = (
+            "" if outcome.samples_used is None else f", {outcome.samples_used:,} of them complete"
+        )
+        facts["Cost"] = count(outcome.cost, "sample")
+        facts["Level"] = f"{from_log(outcome.log_level)} on {outcome.samples:,} rows{used}"
+    if outcome.log_p_value is not None:
+        facts["P-value"] = f"{from_log(outcome.log_p_value)} ({outcome.method})"
+        facts["Estimate"] = f"{_estimate(outcome)}: {outcome.measure}"
+    elif outcome.status == "decided":
+        facts["P-value"] = "hidden by this ledger's terms"
+    say(headline, *(f"{name:<9} {value}" for name, value in facts.items()))
+
+
+def show_outcomes(outcomes: Sequence[Outcome]) -> None:
+    rows = [
+        (
+            each.id,
+            each.label or " ~ ".join(each.variables.values()),
+            None if each.cost is None else f"{each.cost:,}",
+            None if each.log_level is None else from_log(each.log_level),
+            _in_short(each),
+        )
+        for each in outcomes
+    ]
+    print_table(("Request", "Test of", "Cost", "Level", "Result"), rows, "llrr")
+    statuses = Counter(each.status for each in outcomes)
+    found = count(sum(bool(each.discovery) for each in outcomes), "discovery", "discoveries")
+    spent = count(sum(each.cost or 0 for each in outcomes), "sample")
+    say("", f"{', '.join(f'{n:,} {s}' for s, n in statuses.items())}. {found}, for {spent}.")
+    if refused := next((each for each in outcomes if each.status == "refused"), None):
+        say(f"Refused {refused.id}: {refused.message}")
+
+
+def _in_short(outcome: Outcome) -> str:
+    if outcome.status == "decided":
+        verdict = "discovery" if outcome.discovery else "no discovery"
+        if outcome.log_p_value is None:
+            return verdict
+        return f"{verdict}, p = {from_log(outcome.log_p_value)}"
+    if "shortfall" in outcome.facts:
+        return f"refused: shortfall of {outcome.facts['shortfall']}"
+    return f"{outcome.status}: {outcome.reason}" if outcome.reason else outcome.status
+
+
+def _estimate(outcome: Outcome) -> str:
+    if outcome.estimate is None:
+        return "not given"
+    if outcome.interval is None:
+        return f"{outcome.estimate:.4g}"
+    low, high = ("unbounded" if end is None else f"{end:.4g}" for end in outcome.interval)
+    return f"{outcome.estimate:.4g} (95% interval {low} to {high})"

@@ -1,0 +1,91 @@
+"""Depositing: the rows are stored first and put on record second, so a crash can be finished."""
+
+import itertools
+
+from qpd.client.answers import Deposited
+from qpd.client.connection import Connection, execute, held_state, key_for
+from qpd.custodian.attest import attestation, unattested
+from qpd.custodian.options import ReadOptions
+from qpd.custodian.store import DataSource, SampleStore
+from qpd.errors import IntegrityError, Refused, Unavailable
+from qpd.ledger.accounts import unknown_member
+from qpd.ledger.state import DIGESTS
+from qpd.messages.fields import CUSTODIAN
+from qpd.messages.reasons import Reason, explain
+
+_PARTS_AT_ONCE = 8
+
+
+def deposit(
+    connection: Connection,
+    data: DataSource,
+    member: str,
+    reading: ReadOptions,
+    *,
+    dry_run: bool = False,
+    seed: bytes | None = None,
+) -> Deposited:
+    store = SampleStore(connection.book.home.data)
+    key_for(connection, CUSTODIAN)
+    connection.send([])  # A folder that is only a copy refuses here, before any row is stored.
+    with held_state(connection) as state:
+        if refusal := unknown_member(state.core, member):
+            raise Refused(explain(*refusal), refusal.reason, refusal.facts)
+        if {each.digest for each in state.all_deposits()} - set(store.digests()):
+            raise IntegrityError(
+                f"{connection.book.home.data} lacks earlier deposits, so a repeat would go unseen. "
+                "Deposit in the custodian's folder, or restore it from a backup."
+            )
+        terms, is_first = state.core.terms, state.core.deposits == 0
+    if dry_run:
+        summary = store.preview(data, reading)
+        credits = summary.rows - (terms.initial or summary.rows) if is_first else summary.rows
+        return Deposited(member=member, rows=summary.rows, credits=max(credits, 0), data=summary)
+    with store.lock():
+        finish_deposits(connection, store)
+        staged = store.stage(data, reading, member, seed=seed)
+        try:
+            _attest(connection, store, staged.digest)
+        except Unavailable as error:
+            raise Unavailable(
+                f"{error}\nThe rows are stored. The next command here puts them on record, once."
+            ) from error
+    with held_state(connection) as state:
+        is_first = state.all_deposits()[0].digest == staged.digest
+        return Deposited(
+            member=member,
+            rows=staged.rows,
+            credits=staged.rows - (state.core.initial_samples if is_first else 0),
+            data=staged.summary,
+            digest=staged.digest,
+            event=state.get(DIGESTS, staged.digest),
+        )
+
+
+def finish_deposits(connection: Connection, store: SampleStore) -> None:
+    """Put on record what a crash left stored. The caller holds the store's lock."""
+    with held_state(connection) as state:
+        digests = unattested(store, state)
+    for digest in digests:
+        try:
+            _attest(connection, store, digest)
+        except Refused as refusal:
+            if refusal.reason not in set(Reason):
+                raise
+
+
+def _attest(connection: Connection, store: SampleStore, digest: str) -> None:
+    key = key_for(connection, CUSTODIAN)
+    commands = attestation(connection.book.ledger, store.deposit(digest), key)
+    try:
+        # The deposit itself goes alone, once the whole of its catalogue has been accepted.
+        while parts := list(itertools.islice(commands, _PARTS_AT_ONCE)):
+            if len(parts) > 1:
+                execute(connection, parts[:-1])
+            execute(connection, parts[-1:])
+    except Refused as refusal:
+        with held_state(connection) as state:
+            is_on_record = state.get(DIGESTS, digest) is not None
+        if refusal.reason in set(Reason) and not is_on_record:
+            store.discard(digest)
+        raise

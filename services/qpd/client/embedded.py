@@ -1,0 +1,109 @@
+"""A ledger in one folder, where the caller's own process is the processor and the custodian."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from qpd.client.connection import Address, held_state, key_for
+from qpd.client.deposits import finish_deposits
+from qpd.custodian.attest import unattested
+from qpd.custodian.commitments import Commitments
+from qpd.custodian.runner import job_for, report
+from qpd.custodian.store import SampleStore
+from qpd.errors import IntegrityError, QpdError
+from qpd.home import Home
+from qpd.ledger.authentication import first_answer
+from qpd.ledger.requests import unfit
+from qpd.ledger.state import State
+from qpd.log.book import Book
+from qpd.log.sqlite import COPY_OF
+from qpd.messages.commands import RequestTest
+from qpd.messages.fields import CUSTODIAN
+from qpd.messages.signing import SignedCommand
+from qpd.processor.embedded import submit
+from qpd.processor.step import expiries, now_ms
+
+
+def connect(home: Home, address: Address) -> "EmbeddedConnection":
+    if address.ledger and home.ledger_id() != address.ledger:
+        home.bind(address.ledger)  # It says whose folder this is.
+    return EmbeddedConnection(Book(home))
+
+
+class EmbeddedConnection:
+    def __init__(self, book: Book) -> None:
+        self.book = book
+        self._store = SampleStore(book.home.data)
+
+    def sync(self) -> None:
+        """The book is the ledger, and taking its lock brings it up to date."""
+
+    def finish(self) -> None:
+        with held_state(self) as state:
+            if self.book.log.note(COPY_OF):
+                return
+            has_open_tests = bool(state.core.open)
+            has_deposits = False
+            with suppress(QpdError):
+                has_deposits = bool(unattested(self._store, state))
+        # Reading must stay possible with no keys, damaged data or a full disk. Whoever next waits
+        # for an answer is told what is wrong.
+        if has_open_tests:
+            with suppress(QpdError):
+                self._run_open_tests()
+        if has_deposits:
+            # If the store is locked, the depositor is alive and will finish by itself.
+            with suppress(QpdError, BlockingIOError), self._store.lock(wait=False):
+                finish_deposits(self, self._store)
+
+    def send(self, commands: Sequence[SignedCommand]) -> None:
+        with self.book.locked():
+            self.book.log.check_writable()
+            for signed in commands:
+                self._check_runnable(signed)
+                submit(self.book, signed)
+
+    def wait(self, done: Callable[[State], bool], sent: Sequence[SignedCommand]) -> None:
+        try:
+            self._run_open_tests()
+        except QpdError:
+            with held_state(self) as state:
+                if not done(state):
+                    raise
+
+    def close(self) -> None:
+        self.book.close()
+
+    def _check_runnable(self, signed: SignedCommand) -> None:
+        """A granted level is spent, so find a lost key or damaged data before the grant."""
+        command, state = signed.command, self.book.position.state
+        if not isinstance(command, RequestTest) or state is None or first_answer(state, signed):
+            return
+        if unfit(state, command.design, command.question) is None:
+            key_for(self, CUSTODIAN)
+            Commitments(self.book.home.commitment_secret, create=True)
+            digests = [deposit.digest for deposit in state.all_deposits()]
+            self._store.columns(command.question.names(), digests, state.core.standing.samples)
+
+    def _run_open_tests(self) -> None:
+        while True:
+            with held_state(self) as state:
+                if not state.core.open:
+                    return
+                self.book.log.check_writable()
+                number = state.core.open[0]
+                submit(self.book, self._settlement(state, number))
+                with held_state(self) as after:
+                    if number in after.core.open:
+                        raise IntegrityError(f"The outcome of event {number} was not accepted.")
+
+    def _settlement(self, state: State, number: int) -> SignedCommand:
+        # However late it is, a test that can be run is run: its member has paid for it.
+        try:
+            commitments = Commitments(self.book.home.commitment_secret, create=True)
+            key = key_for(self, CUSTODIAN)
+            return report(job_for(state, number), self._store, commitments, key)
+        except IntegrityError:
+            overdue = expiries(state, now_ms(), self.book.home.keyring.find)
+            if not overdue:
+                raise
+            return overdue[0]

@@ -1,0 +1,242 @@
+"""`Ledger`: everything that a manager, custodian or member can do."""
+
+import os
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any, Self, Unpack
+
+from qpd.client import deposits
+from qpd.client.answers import Confirmation, Deposited, Outcome
+from qpd.client.asking import RequestOptions, new_id, request_of
+from qpd.client.connection import Address, connect, execute, held_state, key_for, safe_to_retry
+from qpd.client.opening import Plan, open_embedded, open_remote
+from qpd.client.reading import LedgerReader
+from qpd.client.request_lists import signed_list
+from qpd.client.requesting import find_command, send_request
+from qpd.client.terms import TermOptions, price_of, terms_of
+from qpd.custodian.options import ReadOptions
+from qpd.custodian.store import DataSource
+from qpd.errors import InputError, Refused
+from qpd.home import Home
+from qpd.ledger.narration import narrate
+from qpd.messages import commands
+from qpd.messages.fields import MANAGER
+from qpd.messages.keys import parse_public_key
+from qpd.messages.problems import input_errors
+from qpd.messages.records import parse_record
+from qpd.messages.signing import sign
+
+Folder = str | os.PathLike[str]
+
+
+class Ledger(LedgerReader):
+    """A refused request is an `Outcome`. Any other refused command raises `Refused`.
+
+    A command with the `id` of an earlier one, and the same content, returns the first answer and
+    changes nothing. Pass one wherever you may have to retry.
+    """
+
+    @classmethod
+    def create(
+        cls,
+        home: Folder | None,
+        data: DataSource | None = None,
+        *,
+        name: str | None = None,
+        reading: ReadOptions | None = None,
+        broker: str | None = None,
+        custodian_key: str | None = None,
+        processor_key: str | None = None,
+        timeout_seconds: float | None = None,
+        **terms: Unpack[TermOptions],
+    ) -> Self:
+        """Open a new ledger on a file or a DataFrame, in the folder `home` or on a broker."""
+        folder, address = Home(home), Address.resolve(broker, timeout_seconds=timeout_seconds)
+        plan = Plan(
+            name or folder.path.name,
+            terms_of(terms),
+            data,
+            reading or ReadOptions(),
+            custodian_key and parse_public_key(custodian_key),
+            processor_key and parse_public_key(processor_key),
+        )
+        if address.is_remote:
+            open_remote(folder, address, plan)
+        else:
+            open_embedded(folder, plan)
+        return cls(connect(folder, address))
+
+    @classmethod
+    def open(
+        cls,
+        home: Folder | None = None,
+        *,
+        broker: str | None = None,
+        url: str | None = None,
+        ledger: str | None = None,
+        token: str | None = None,
+        timeout_seconds: float | None = None,
+    ) -> Self:
+        """Each setting that is left out is read from `QPD_HOME`, `QPD_BROKER` and so on."""
+        address = Address.resolve(broker, url, ledger, token, timeout_seconds)
+        return cls(connect(Home(home), address))
+
+    def request(
+        self,
+        test: str,
+        *,
+        effect: float,
+        power: float,
+        member: str | None = None,
+        id: str | None = None,
+        wait: bool = True,
+        **options: Unpack[RequestOptions],
+    ) -> Outcome:
+        """Ask for a test, and by default wait until it is decided."""
+        with safe_to_retry(id := new_id() if id is None else id):
+            self._refresh(finish=wait)
+        asked = {"test": test, "effect": effect, "power": power, **options}
+        command = request_of(self.id, {**asked, "member": self._acting(member), "id": id})
+        signed = sign(command, key_for(self._connection, command.sender))
+        return send_request(self._connection, signed, wait)
+
+    def request_many(
+        self,
+        requests: DataSource,
+        *,
+        member: str | None = None,
+        id: str | None = None,
+        wait: bool = True,
+        reading: ReadOptions | None = None,
+        progress: Callable[[Outcome, int], None] | None = None,
+        **defaults: Any,
+    ) -> list[Outcome]:
+        """Ask for a test per row of a file or DataFrame, after checking every row.
+
+        `defaults` fill the empty cells. With an `id`, the same list can be sent again after a
+        crash. `progress` is called with each outcome and the length of the list.
+        """
+        self._refresh(finish=wait)
+        id = id or new_id()
+        defaults["member"] = self._acting(member)
+        batch = signed_list(self._connection, requests, defaults, id, reading)
+        outcomes = []
+        with safe_to_retry(id):
+            for signed in batch:
+                outcomes.append(send_request(self._connection, signed, wait))
+                if progress:
+                    progress(outcomes[-1], len(batch))
+        return outcomes
+
+    def withdraw(self, request_id: str, *, member: str | None = None) -> Confirmation:
+        """Take back a request that has not yet been granted."""
+        self._refresh(finish=False)
+        if found := find_command(self._connection, request_id, member):
+            member, request_id = found.command.sender, found.command.id
+        sender = self._acting(member)
+        return self._execute(commands.WithdrawRequest, sender, None, request_id=request_id)
+
+    def deposit(
+        self,
+        data: DataSource,
+        *,
+        member: str = MANAGER,
+        reading: ReadOptions | None = None,
+        dry_run: bool = False,
+    ) -> Deposited:
+        """Store rows and credit the member with one credit each. Needs the custodian's folder."""
+        self._refresh()
+        reading = reading or ReadOptions()
+        return deposits.deposit(self._connection, data, member, reading, dry_run=dry_run)
+
+    def transfer(
+        self,
+        credits: int,
+        *,
+        to: str,
+        member: str | None = None,
+        note: str | None = None,
+        id: str | None = None,
+    ) -> Confirmation:
+        self._refresh()
+        fields = {"credits": credits, "to": to, "note": note}
+        return self._execute(commands.TransferCredits, self._acting(member), id, **fields)
+
+    def add_member(
+        self, name: str, *, key: str | None = None, id: str | None = None
+    ) -> Confirmation:
+        """Admit a member by its public key (hex or PEM), or with a key made in this folder."""
+        return self._set_key(commands.AdmitMember, "name", name, key, id)
+
+    def revoke_member(self, name: str, *, id: str | None = None) -> Confirmation:
+        """Its credits stay in its account, and are its own again if it is admitted again."""
+        self._refresh()
+        return self._execute(commands.RevokeMember, MANAGER, id, name=name)
+
+    def rotate_key(
+        self, holder: str, *, key: str | None = None, id: str | None = None
+    ) -> Confirmation:
+        """Replace the key of a member, or of the manager, custodian or processor."""
+        return self._set_key(commands.RotateKey, "holder", holder, key, id)
+
+    def set_price(
+        self,
+        amount: Decimal | str | int | None,
+        currency: str | None = None,
+        *,
+        id: str | None = None,
+    ) -> Confirmation:
+        """State what a sample is sold for, or with None stop stating it."""
+        self._refresh()
+        return self._execute(commands.SetPrice, MANAGER, id, price=price_of(amount, currency))
+
+    def _acting(self, member: str | None) -> str:
+        """The member named, else the manager, else the one member whose key is in this folder."""
+        if member := member or os.environ.get("QPD_AS"):
+            return member
+        keyring = self._connection.book.home.keyring
+        with held_state(self._connection) as state:
+            accounts = state.core.accounts
+        if keyring.find(accounts[MANAGER].key):
+            return MANAGER
+        held = keyring.public_keys()
+        names = [name for name, account in accounts.items() if account.key in held]
+        if len(names) != 1:
+            whose = f"the keys of {', '.join(names)}" if names else "no member's key"
+            raise InputError(f"{keyring.folder} holds {whose}. Say who you are with --as.")
+        return names[0]
+
+    def _set_key(
+        self, kind: type[Any], field: str, holder: str, key: str | None, id: str | None
+    ) -> Confirmation:
+        self._refresh()
+        if key is None and id is not None:
+            earlier = find_command(self._connection, id, MANAGER)
+            key = getattr(earlier.command, "key", None) if earlier else None
+        if key is not None:
+            return self._execute(kind, MANAGER, id, **{field: holder, "key": parse_public_key(key)})
+        keyring = self._connection.book.home.keyring
+        made = keyring.create(holder).public
+        try:
+            return self._execute(kind, MANAGER, id, **{field: holder, "key": made})
+        except (Refused, InputError):
+            keyring.remove(holder, made)
+            raise
+
+    def _execute(self, kind: type[Any], sender: str, id: str | None, **fields: Any) -> Confirmation:
+        connection = self._connection
+        key = key_for(connection, sender)
+        fields |= {"version": 1, "ledger": self.id, "sender": sender}
+        fields["id"] = new_id() if id is None else id
+        with input_errors():
+            command = kind.model_validate(fields, strict=False)
+        with safe_to_retry(command.id):
+            answer = execute(connection, [sign(command, key)])
+        with held_state(connection) as state:
+            event = parse_record(next(connection.book.log.read(answer.event - 1))).event
+            return Confirmation(
+                id=command.id,
+                event=answer.event,
+                message=f"{narrate(event)}.",
+                balances={name: each.credits for name, each in state.core.accounts.items()},
+            )

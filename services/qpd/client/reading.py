@@ -1,0 +1,124 @@
+"""The half of the API that changes nothing and needs no key."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import BinaryIO, Self, Unpack
+
+from qpd.client import catalogue
+from qpd.client.answers import HistoryEntry, Outcome, Status
+from qpd.client.asking import DesignOptions, design_of, menu_designs
+from qpd.client.connection import Connection, held_state
+from qpd.client.requesting import find_command, outcome_of
+from qpd.errors import InputError, IntegrityError
+from qpd.ledger import quotes
+from qpd.ledger.position import BrokenEvent
+from qpd.ledger.quotes import Menu, Quote
+from qpd.ledger.state import State
+from qpd.log.sqlite import COPY_OF
+from qpd.messages.events import Event
+from qpd.messages.records import parse_record
+from qpd.stats.variables import Variable
+
+
+class LedgerReader:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    @property
+    def id(self) -> str:
+        return self._connection.book.ledger
+
+    def status(self) -> Status:
+        book = self._connection.book
+        with self._current() as state:
+            return Status.at(book.position, state, book.log.note(COPY_OF))
+
+    def quote(
+        self, test: str, *, effect: float, power: float, **options: Unpack[DesignOptions]
+    ) -> Quote:
+        """What this design costs now, and the most that it can ever cost."""
+        design = design_of({"test": test, "effect": effect, "power": power, **options})
+        with self._current() as state:
+            core = state.core
+        return quotes.quote(core, design)
+
+    def menu(
+        self,
+        test: str,
+        *,
+        effects: Sequence[float] = (),
+        powers: Sequence[float] = (),
+        **options: Unpack[DesignOptions],
+    ) -> Menu:
+        """Costs over effects and powers: by default, the usual ones for the test."""
+        designs = menu_designs(test, effects, powers, options)
+        with self._current() as state:
+            core = state.core
+        return quotes.menu(core, designs)
+
+    def result(self, id: str, *, member: str | None = None, wait: bool = False) -> Outcome:
+        """Where a request stands. IDs are per member: name one if two have used this ID."""
+        self._refresh()
+        connection = self._connection
+        if wait and find_command(connection, id, member) is None:
+            connection.wait(lambda _: find_command(connection, id, member) is not None, [])
+        signed = find_command(connection, id, member)
+        if signed is None:
+            raise InputError(f"No request with the ID {id!r} is on record.")
+        return outcome_of(connection, signed, wait)
+
+    def variables(self, pattern: str = "", *, limit: int | None = None) -> list[Variable]:
+        """The catalogue's entries whose name holds this text, or matches it if it has * or ?."""
+        with self._current() as state:
+            return catalogue.search(state, self._connection.book.variable_keys(), pattern, limit)
+
+    def suggest(self, name: str) -> str:
+        """A sentence that names the variables spelled most like this."""
+        with self._current() as state:
+            return catalogue.did_you_mean(state, self._connection.book.variable_keys(), name)
+
+    def records(self, *, after: int = 0) -> Iterator[bytes]:
+        """The events as stored, up to the last one there is now."""
+        with self._current() as state:
+            count = max(state.core.events - after, 0)
+        return itertools.islice(self._connection.book.log.read(after), count)
+
+    def events(self, *, after: int = 0) -> Iterator[Event]:
+        for number, record in enumerate(self.records(after=after), after + 1):
+            try:
+                yield parse_record(record).event
+            except IntegrityError as error:
+                raise BrokenEvent(number, str(error)) from None
+
+    def history(self, *, after: int = 0, member: str | None = None) -> Iterator[HistoryEntry]:
+        entries = map(HistoryEntry.of, self.events(after=after))
+        return (entry for entry in entries if member is None or member in entry.members)
+
+    def export(self, file: BinaryIO) -> int:
+        """Write the history as JSON Lines, byte for byte. Returns the number of events."""
+        count = 0
+        for record in self.records():
+            file.write(record + b"\n")
+            count += 1
+        return count
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _refresh(self, finish: bool = True) -> None:
+        self._connection.sync()
+        if finish:
+            self._connection.finish()
+
+    @contextmanager
+    def _current(self) -> Iterator[State]:
+        self._refresh()
+        with held_state(self._connection) as state:
+            yield state

@@ -1,0 +1,56 @@
+"""The commands that put a stored deposit on record. Made again, they are the same bytes."""
+
+from collections.abc import Iterator
+
+from qpd.custodian.store import Deposit, SampleStore
+from qpd.ledger.state import DIGESTS, State
+from qpd.messages.commands import MAX_VARIABLES_PER_COMMAND, AttestDeposit, DescribeVariables
+from qpd.messages.fields import CUSTODIAN
+from qpd.messages.keys import PrivateKey
+from qpd.messages.signing import MAX_CATALOGUE_BYTES, SignedCommand, sign
+from qpd.stats.variables import Variable
+
+
+def unattested(store: SampleStore, state: State) -> list[str]:
+    """The digests of deposits that are stored but, after a crash, not yet on record."""
+    digests = store.digests()
+    return [each for each in digests[state.core.deposits :] if state.get(DIGESTS, each) is None]
+
+
+def attestation(ledger: str, deposit: Deposit, key: PrivateKey) -> Iterator[SignedCommand]:
+    """The deposit's catalogue in parts that fit a record, and last the deposit itself."""
+    command_id = f"deposit-{deposit.digest[:32]}"
+    for part, variables in enumerate(_parts(deposit.variables()), 1):
+        describe = DescribeVariables(
+            version=1,
+            ledger=ledger,
+            sender=CUSTODIAN,
+            id=f"{command_id}-{part}",
+            variables=variables,
+        )
+        yield sign(describe, key)
+    attest = AttestDeposit(
+        version=1,
+        ledger=ledger,
+        sender=CUSTODIAN,
+        id=command_id,
+        member=deposit.member,
+        rows=deposit.rows,
+        digest=deposit.digest,
+    )
+    yield sign(attest, key)
+
+
+def _parts(variables: Iterator[Variable]) -> Iterator[tuple[Variable, ...]]:
+    part: list[Variable] = []
+    room = MAX_CATALOGUE_BYTES - 1024
+    used = 0
+    for variable in variables:
+        size = len(variable.model_dump_json().encode()) + 1
+        if part and (used + size > room or len(part) == MAX_VARIABLES_PER_COMMAND):
+            yield tuple(part)
+            part, used = [], 0
+        part.append(variable)
+        used += size
+    if part:
+        yield tuple(part)

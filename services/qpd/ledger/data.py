@@ -1,0 +1,43 @@
+"""The rules for deposits and the catalogue."""
+
+from qpd.ledger.accounts import unknown_member
+from qpd.ledger.state import DIGESTS, VARIABLES, Refusal, State
+from qpd.messages.commands import AttestDeposit, DescribeVariables
+from qpd.messages.events import SamplesDeposited, VariablesDescribed
+from qpd.messages.reasons import Reason
+from qpd.stats.design import MAX_SAMPLES
+from qpd.stats.variables import Variable, variable_key
+
+
+def attest(state: State, command: AttestDeposit) -> SamplesDeposited | Refusal:
+    core = state.core
+    if refusal := unknown_member(core, command.member):
+        return refusal
+    if earlier := state.get(DIGESTS, command.digest):
+        return Refusal(Reason.DUPLICATE_DEPOSIT, {"event": earlier})
+    starting = 0 if core.deposits else core.terms.initial or command.rows
+    if command.rows < starting:
+        return Refusal(Reason.TOO_FEW_ROWS, {"initial": starting, "rows": command.rows})
+    if core.standing.samples + core.reserve + command.rows > MAX_SAMPLES:
+        return Refusal(Reason.TOO_MANY_ROWS, {"limit": MAX_SAMPLES})
+    return SamplesDeposited(
+        credits=command.rows - starting, samples=core.standing.samples + starting
+    )
+
+
+def describe(state: State, command: DescribeVariables) -> VariablesDescribed | Refusal:
+    described: dict[str, Variable] = {}
+    for variable in command.variables:
+        key = variable_key(variable.name)
+        earlier = described.get(key) or state.get(VARIABLES, key)
+        if earlier and not _keeps_meaning(earlier, variable):
+            return Refusal(Reason.VARIABLE_CHANGED, {"name": variable.name})
+        described[key] = variable
+    return VariablesDescribed()
+
+
+def _keeps_meaning(earlier: Variable, later: Variable) -> bool:
+    # A category's codes are positions among its levels. Other kinds hold their values themselves.
+    if earlier.kind == later.kind == "category":
+        return later.levels[: len(earlier.levels)] == earlier.levels
+    return earlier.kind == later.kind

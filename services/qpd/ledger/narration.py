@@ -1,0 +1,89 @@
+"""Events and figures in words. The text holds what users typed: escape it where it is shown."""
+
+import math
+from datetime import UTC, datetime, timedelta
+
+from qpd.messages import commands, events
+from qpd.messages.events import Event
+from qpd.messages.reasons import explain
+from qpd.stats.design import Design, Question
+
+
+def from_log(log_value: float, digits: int = 3) -> str:
+    """e^log_value in decimal notation, even where a float would underflow."""
+    if log_value > -700:
+        return f"{math.exp(log_value):.{digits}g}"
+    exponent, fraction = divmod(log_value / math.log(10), 1)
+    mantissa, _, carry = f"{10**fraction:.{digits - 1}e}".partition("e")
+    return f"{mantissa}e{int(exponent) + int(carry)}"
+
+
+def timestamp(time_ms: int) -> str:
+    moment = datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=time_ms)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def name_test(design: Design, question: Question) -> str:
+    """Such as "snp test of rs123 and asthma"."""
+    return f"{design.test} test of {' and '.join(question.tested().values()) or 'nothing'}"
+
+
+def narrate(event: Event) -> str:
+    body, command = event.body, event.cause.command
+    match body, command:
+        case events.TestRequested(), commands.RequestTest(design=design):
+            label = f" ({command.label})" if command.label else ""
+            return (
+                f"{command.sender} requested {command.id}: {name_test(design, command.question)}, "
+                f"effect {design.effect:g}, power {design.power:g}{label}"
+            )
+        case events.TestGranted(), _:
+            return (
+                f"{body.request_id} of {body.member} was granted level {from_log(body.log_level)} "
+                f"on {body.samples:,} samples, at a cost of {body.cost:,}"
+            )
+        case events.TestSettled(), _:
+            return f"{body.request_id} of {body.member}: {_outcome(command)}"
+        case events.RequestRefused(), _:
+            why = explain(body.reason, body.facts)
+            return f"{body.request_id} of {body.member} was refused: {why}"
+        case events.RequestWithdrawn(), _:
+            return f"{body.member} withdrew {body.request_id}"
+        case events.CommandRefused(), _:
+            why = explain(body.reason, body.facts, body.detail)
+            return f"{command.type} {command.id} of {command.sender} was refused: {why}"
+        case events.SamplesDeposited(), commands.AttestDeposit():
+            return f"{command.member} deposited {command.rows:,} rows, for {body.credits:,} credits"
+    return _accepted(command)
+
+
+def _outcome(command: commands.Command) -> str:
+    if not isinstance(command, commands.ReportOutcome):
+        return "void, as it missed its deadline"
+    outcome = command.outcome
+    if isinstance(outcome, commands.Void):
+        return f"void. {outcome.message}"
+    verdict = "discovery" if outcome.discovery else "no discovery"
+    return f"{verdict}, p = {from_log(outcome.result.log_p_value)}" if outcome.result else verdict
+
+
+def _accepted(command: commands.Command) -> str:
+    match command:
+        case commands.OpenLedger():
+            return f"The ledger {command.name} was opened under {command.terms.policy.name}"
+        case commands.AdmitMember():
+            return f"{command.name} was admitted"
+        case commands.RevokeMember():
+            return f"{command.name} was revoked"
+        case commands.RotateKey():
+            return f"The key of {command.holder} was replaced"
+        case commands.SetPrice(price=price) if price is not None:
+            return f"A sample was priced at {price.amount} {price.currency}"
+        case commands.SetPrice():
+            return "The price of a sample was removed"
+        case commands.TransferCredits():
+            note = f" ({command.note})" if command.note else ""
+            return f"{command.sender} gave {command.credits:,} credits to {command.to}{note}"
+        case commands.DescribeVariables():
+            return f"{len(command.variables):,} variables were catalogued"
+    return command.type

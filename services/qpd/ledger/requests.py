@@ -1,0 +1,62 @@
+"""The rules for joining and leaving the queue."""
+
+from qpd.ledger.state import ANSWERS, REQUESTS, Refusal, Request, State, answer_key
+from qpd.messages.commands import RequestTest, WithdrawRequest
+from qpd.messages.events import RequestWithdrawn, TestRequested
+from qpd.messages.reasons import Reason
+from qpd.stats.design import Design, DesignError, Question, QuestionError
+from qpd.stats.registry import check_design, check_question
+
+MAX_QUEUE = 5000
+
+
+def enqueue(state: State, command: RequestTest) -> TestRequested | Refusal:
+    core = state.core
+    if refusal := unfit(state, command.design, command.question):
+        return refusal
+    if core.accounts[command.sender].queued >= core.terms.max_queued:
+        return Refusal(Reason.QUEUE_FULL, {"limit": core.terms.max_queued})
+    if len(core.queue) >= MAX_QUEUE:
+        return Refusal(Reason.QUEUE_FULL, {"limit": MAX_QUEUE})
+    return TestRequested()
+
+
+def unfit(state: State, design: Design, question: Question) -> Refusal | None:
+    """Why this test could not be run on this ledger's data, whoever asked and at any price."""
+    if state.core.deposits == 0:
+        return Refusal(Reason.NO_DATA, {})
+    try:
+        check_design(design)
+    except DesignError as error:
+        return Refusal(Reason.INVALID_DESIGN, {}, str(error))
+    variables = {}
+    for name in question.names():
+        variable = state.variable(name)
+        if variable is None:
+            return Refusal(Reason.UNKNOWN_VARIABLE, {"name": name})
+        variables[name] = variable
+    try:
+        check_question(design, question, variables)
+    except QuestionError as error:
+        return Refusal(Reason.INVALID_QUESTION, {}, str(error))
+    return None
+
+
+def withdraw(state: State, command: WithdrawRequest) -> RequestWithdrawn | Refusal:
+    request = find_request(state, command.sender, command.request_id)
+    if request is None:
+        return Refusal(
+            Reason.UNKNOWN_REQUEST, {"sender": command.sender, "request_id": command.request_id}
+        )
+    if request.stage != "queued":
+        return Refusal(
+            Reason.NOT_QUEUED, {"request_id": command.request_id, "stage": request.stage}
+        )
+    return RequestWithdrawn(
+        request=request.number, member=command.sender, request_id=command.request_id
+    )
+
+
+def find_request(state: State, member: str, request_id: str) -> Request | None:
+    answer = state.get(ANSWERS, answer_key(member, request_id))
+    return state.get(REQUESTS, str(answer.event)) if answer else None

@@ -1,0 +1,182 @@
+"""A ledger's state: a small core, and keyed indexes that are never read whole."""
+
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
+
+from immutables import Map
+
+from qpd.messages.commands import RequestTest, Verdict, Void
+from qpd.messages.fields import CUSTODIAN, PROCESSOR
+from qpd.messages.reasons import Facts, Reason
+from qpd.messages.terms import Terms
+from qpd.policies.policy import Standing
+from qpd.stats.design import Question
+from qpd.stats.variables import Variable, variable_key
+
+T = TypeVar("T")
+
+Stage = Literal["queued", "granted", "decided", "void", "refused", "withdrawn"]
+
+
+class Account(NamedTuple):
+    key: str
+    credits: int = 0
+    queued: int = 0
+    active: bool = True
+
+
+class Core(NamedTuple):
+    """Bounded in size, whatever the history's length. Its dict is replaced, never changed."""
+
+    ledger: str
+    name: str
+    terms: Terms
+    custodian_key: str
+    processor_key: str
+    accounts: dict[str, Account]
+    """The manager's, and every member's."""
+    standing: Standing
+    events: int
+    time_ms: int
+    initial_samples: int = 0
+    reserve: int = 0
+    deposits: int = 0
+    variables: int = 0
+    queue: tuple[int, ...] = ()
+    """Waiting requests, by the number of their TestRequested event."""
+    open: tuple[int, ...] = ()
+    """Granted requests that await an outcome."""
+
+    def key_of(self, holder: str) -> str | None:
+        """The key that speaks for this name now."""
+        if holder == CUSTODIAN:
+            return self.custodian_key
+        if holder == PROCESSOR:
+            return self.processor_key
+        account = self.accounts.get(holder)
+        return account.key if account and account.active else None
+
+    def is_member(self, name: str) -> bool:
+        return name in self.accounts and self.accounts[name].active
+
+    def with_account(self, name: str, account: Account) -> "Core":
+        return self._replace(accounts={**self.accounts, name: account})
+
+
+class Refusal(NamedTuple):
+    reason: Reason
+    facts: Facts
+    detail: str | None = None
+
+
+class Answer(NamedTuple):
+    """Where a command was first answered."""
+
+    digest: str
+    signature_start: str
+    event: int
+    refusal: Refusal | None
+
+
+class Grant(NamedTuple):
+    event: int
+    time_ms: int
+    cost: int
+    samples: int
+    log_level: float
+
+
+class Request(NamedTuple):
+    number: int
+    command: RequestTest
+    stage: Stage = "queued"
+    grant: Grant | None = None
+    outcome: Verdict | Void | None = None
+    refusal: Refusal | None = None
+    closing_event: int | None = None
+
+
+class Deposit(NamedTuple):
+    event: int
+    member: str
+    rows: int
+    digest: str
+
+
+@dataclass(frozen=True)
+class Index(Generic[T]):
+    name: str
+    value_type: type[T]
+
+
+ANSWERS = Index("answers", Answer)
+"""By `answer_key`."""
+CONFLICTS = Index("conflicts", Answer)
+"""Commands that reused an ID, by digest, so that they too are answered only once."""
+REQUESTS = Index("requests", Request)
+"""By the number of the TestRequested event."""
+KNOWN = Index("known", int)
+"""By `hypothesis_key`: the request whose result was made known."""
+VARIABLES = Index("variables", Variable)
+"""By `variable_key`."""
+DEPOSITS = Index("deposits", Deposit)
+"""By position, from 0."""
+DIGESTS = Index("digests", int)
+"""By a deposit's digest: its event."""
+
+INDEXES: tuple[Index[Any], ...] = (
+    ANSWERS,
+    CONFLICTS,
+    REQUESTS,
+    KNOWN,
+    VARIABLES,
+    DEPOSITS,
+    DIGESTS,
+)
+
+
+class Snapshot(Protocol):
+    """The index entries of an earlier state. They must not change while a state rests on them."""
+
+    def get(self, index: Index[T], key: str) -> T | None: ...
+
+
+class State(NamedTuple):
+    core: Core
+    changes: Map[tuple[str, str], Any] = Map()
+    """Index entries written since the snapshot, by index name and key."""
+    snapshot: Snapshot | None = None
+
+    def get(self, index: Index[T], key: str) -> T | None:
+        value: T | None = self.changes.get((index.name, key))
+        if value is None and self.snapshot is not None:
+            return self.snapshot.get(index, key)
+        return value
+
+    def put(self, index: Index[T], key: str, value: T) -> "State":
+        return State(self.core, self.changes.set((index.name, key), value), self.snapshot)
+
+    def with_core(self, core: Core) -> "State":
+        return State(core, self.changes, self.snapshot)
+
+    def request(self, number: int) -> Request:
+        found = self.get(REQUESTS, str(number))
+        if found is None:
+            raise KeyError(f"event {number} is not a request")
+        return found
+
+    def variable(self, name: str) -> Variable | None:
+        return self.get(VARIABLES, variable_key(name))
+
+    def all_deposits(self) -> list[Deposit]:
+        found = (self.get(DEPOSITS, str(position)) for position in range(self.core.deposits))
+        return [deposit for deposit in found if deposit is not None]
+
+
+def answer_key(sender: str, command_id: str) -> str:
+    return f"{sender}/{command_id}"
+
+
+def hypothesis_key(question: Question) -> str:
+    """A hypothesis is its set of tested variables, whatever else a request says."""
+    return "\n".join(sorted({variable_key(name) for name in question.tested().values()}))

@@ -1,0 +1,68 @@
+"""What happens to the request at the head of the queue."""
+
+from collections.abc import Callable
+
+from qpd.ledger.accounts import shortfall
+from qpd.ledger.quotes import price_design
+from qpd.ledger.state import KNOWN, Refusal, State, hypothesis_key
+from qpd.messages.commands import RequestTest
+from qpd.messages.events import RecordedWealth, RequestRefused, TestGranted
+from qpd.messages.reasons import Reason
+from qpd.policies.policy import Policy, Standing
+from qpd.policies.pricing import Price
+from qpd.stats.design import MAX_SAMPLES, Design
+
+Pricer = Callable[[Policy, Standing, Design], Price | None]
+
+
+def next_turn(state: State, pricer: Pricer = price_design) -> TestGranted | RequestRefused | None:
+    """The queue's next move, or None while it has to wait.
+
+    An audit passes a `pricer` that checks the recorded price instead of searching for it.
+    """
+    core = state.core
+    if not core.queue or len(core.open) >= core.terms.window:
+        return None
+    number = core.queue[0]
+    command = state.request(number).command
+    hypothesis = hypothesis_key(command.question)
+    # Whether a hypothesis may be tested again depends on how its open test ends.
+    if any(hypothesis_key(state.request(n).command.question) == hypothesis for n in core.open):
+        return None
+    result = _price_or_refuse(state, command, hypothesis, pricer)
+    if isinstance(result, Refusal):
+        return RequestRefused(
+            request=number,
+            member=command.sender,
+            request_id=command.id,
+            reason=result.reason,
+            facts=result.facts,
+        )
+    return TestGranted(
+        request=number,
+        member=command.sender,
+        request_id=command.id,
+        cost=result.cost,
+        samples=result.samples,
+        log_level=result.log_level,
+        wealth=RecordedWealth.of(result.wealth),
+    )
+
+
+def _price_or_refuse(
+    state: State, command: RequestTest, hypothesis: str, pricer: Pricer
+) -> Price | Refusal:
+    core = state.core
+    if not core.is_member(command.sender):
+        return Refusal(Reason.MEMBER_REVOKED, {"member": command.sender})
+    if known := state.get(KNOWN, hypothesis):
+        first = state.request(known).command
+        return Refusal(
+            Reason.ALREADY_TESTED, {"event": known, "member": first.sender, "request_id": first.id}
+        )
+    price = pricer(core.terms.policy, core.standing, command.design)
+    if price is None:
+        return Refusal(Reason.NO_PRICE, {"limit": MAX_SAMPLES})
+    if command.max_cost is not None and price.cost > command.max_cost:
+        return Refusal(Reason.ABOVE_MAX_COST, {"cost": price.cost, "max_cost": command.max_cost})
+    return shortfall(core, command.sender, price.cost) or price

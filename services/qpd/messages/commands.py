@@ -1,0 +1,162 @@
+"""What may be asked of a ledger. A command holds no time, so a retry is the same bytes."""
+
+import hashlib
+from typing import Annotated, Literal
+
+from pydantic import Field, StringConstraints
+
+from qpd.messages.fields import (
+    CommandId,
+    Count,
+    Digest,
+    EventNumber,
+    LedgerId,
+    Name,
+    PositiveCount,
+    PublicKey,
+    Text,
+)
+from qpd.messages.terms import SamplePrice, Terms
+from qpd.stats.design import Design, Question, Value
+from qpd.stats.result import Phrase, Result
+from qpd.stats.variables import Variable
+
+MAX_VARIABLES_PER_COMMAND = 4000
+
+
+class BaseCommand(Value):
+    version: Literal[1]
+    ledger: LedgerId
+    sender: Name
+    id: CommandId = Field(description="Chosen by the sender, and unique among its commands.")
+
+
+class RoleKeys(Value):
+    manager: PublicKey
+    custodian: PublicKey
+    processor: PublicKey
+
+
+def ledger_id(keys: RoleKeys, nonce: str) -> str:
+    """An ID commits to the first keys, so knowing it is enough to check a whole history."""
+    text = f"qpd ledger\n{keys.manager}\n{keys.custodian}\n{keys.processor}\n{nonce}\n"
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+class OpenLedger(BaseCommand):
+    type: Literal["OpenLedger"] = "OpenLedger"
+    name: Text
+    nonce: Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{32}$")]
+    keys: RoleKeys
+    terms: Terms
+
+
+class AdmitMember(BaseCommand):
+    """Admit a new member, or admit a revoked one again with the credits that it had."""
+
+    type: Literal["AdmitMember"] = "AdmitMember"
+    name: Name
+    key: PublicKey
+
+
+class RevokeMember(BaseCommand):
+    type: Literal["RevokeMember"] = "RevokeMember"
+    name: Name
+
+
+class RotateKey(BaseCommand):
+    """Replace the key of a member, the manager, the custodian or the processor."""
+
+    type: Literal["RotateKey"] = "RotateKey"
+    holder: Name
+    key: PublicKey
+
+
+class SetPrice(BaseCommand):
+    type: Literal["SetPrice"] = "SetPrice"
+    price: SamplePrice | None = None
+
+
+class TransferCredits(BaseCommand):
+    type: Literal["TransferCredits"] = "TransferCredits"
+    to: Name
+    credits: PositiveCount
+    note: Text | None = None
+
+
+class DescribeVariables(BaseCommand):
+    """Add to the catalogue. A large one takes many of these, as records are limited in size."""
+
+    type: Literal["DescribeVariables"] = "DescribeVariables"
+    variables: Annotated[
+        tuple[Variable, ...], Field(min_length=1, max_length=MAX_VARIABLES_PER_COMMAND)
+    ]
+
+
+class AttestDeposit(BaseCommand):
+    type: Literal["AttestDeposit"] = "AttestDeposit"
+    member: Name
+    rows: PositiveCount
+    digest: Digest = Field(description="A salted commitment to the rows and their order.")
+
+
+class RequestTest(BaseCommand):
+    type: Literal["RequestTest"] = "RequestTest"
+    design: Design
+    question: Question
+    max_cost: Count | None = None
+    label: Text | None = None
+
+
+class WithdrawRequest(BaseCommand):
+    type: Literal["WithdrawRequest"] = "WithdrawRequest"
+    request_id: CommandId
+
+
+class Void(Value):
+    """Why a granted test gave no p-value."""
+
+    code: Name
+    message: Phrase
+
+
+class Verdict(Value):
+    """What a test found. `result` is there only where the ledger's terms disclose it."""
+
+    discovery: bool
+    samples_used: Count
+    commitment: Digest = Field(description="A salted commitment to the log of the p-value.")
+    sealed: Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{96}$")] = Field(
+        description="The same value, encrypted so that the custodian can open the commitment."
+    )
+    result: Result | None = None
+
+
+class ReportOutcome(BaseCommand):
+    type: Literal["ReportOutcome"] = "ReportOutcome"
+    request: EventNumber = Field(description="The number of the TestRequested event.")
+    outcome: Verdict | Void
+
+
+class ExpireTest(BaseCommand):
+    """The processor's word that a granted test has missed its deadline."""
+
+    type: Literal["ExpireTest"] = "ExpireTest"
+    request: EventNumber
+
+
+Command = Annotated[
+    OpenLedger
+    | AdmitMember
+    | RevokeMember
+    | RotateKey
+    | SetPrice
+    | TransferCredits
+    | DescribeVariables
+    | AttestDeposit
+    | RequestTest
+    | WithdrawRequest
+    | ReportOutcome
+    | ExpireTest,
+    Field(discriminator="type"),
+]

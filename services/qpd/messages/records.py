@@ -1,0 +1,96 @@
+"""An event as it is stored: one line of JSON, hashed whole and signed by the processor.
+
+    {"event":{HEADER,"cause":{"command":COMMAND,"signature":"HEX"}},"signature":"HEX"}
+
+The layout is fixed, so that each signature is checked over the very bytes that are parsed.
+"""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import Field, ValidationError
+
+from qpd.errors import IntegrityError
+from qpd.messages.events import Body, Event
+from qpd.messages.fields import FORMAT_VERSION, Digest, EventNumber, LedgerId
+from qpd.messages.keys import PrivateKey, verify
+from qpd.messages.problems import first_problem
+from qpd.messages.signing import SignedCommand, command_adapter
+from qpd.stats.design import Value
+
+NO_PREVIOUS = "0" * 64
+
+_START = b'{"event":'
+_CAUSE = b',"cause":{"command":'
+_VERSION = re.compile(rb'\{"event":\{"version":(\d{1,9}),')
+_TAIL = re.compile(rb',"signature":"([0-9a-f]{128})"\}\},"signature":"([0-9a-f]{128})"\}')
+_SEAL_LENGTH = len(',"signature":""}') + 128
+_TAIL_LENGTH = 2 * _SEAL_LENGTH + 1
+_END_OF_TIME_MS = 253_402_300_800_000  # The year 10000, which dates cannot show.
+
+
+class Header(Value):
+    version: Literal[1]
+    ledger: LedgerId
+    number: EventNumber
+    time_ms: Annotated[int, Field(ge=0, lt=_END_OF_TIME_MS)]
+    previous: Digest = Field(description="The SHA-256 of the previous record's bytes.")
+    body: Body
+
+
+@dataclass(frozen=True, slots=True)
+class Sealed:
+    """A parsed record. Nothing in it has been verified."""
+
+    event: Event
+    ledger: str
+    previous: str
+    signature: str
+    record: bytes
+
+    def signed_by(self, public_key: str) -> bool:
+        return verify(public_key, self.record[len(_START) : -_SEAL_LENGTH], self.signature)
+
+
+def record_hash(record: bytes) -> str:
+    return hashlib.sha256(record).hexdigest()
+
+
+def seal(event: Event, previous: str, key: PrivateKey) -> bytes:
+    header = Header(
+        version=1,
+        ledger=event.cause.command.ledger,
+        number=event.number,
+        time_ms=event.time_ms,
+        previous=previous,
+        body=event.body,
+    )
+    payload = b'%b,"cause":%b}' % (header.model_dump_json().encode()[:-1], event.cause.wire)
+    return b'{"event":%b,"signature":"%b"}' % (payload, key.sign(payload).encode())
+
+
+def parse_record(record: bytes, last_cause: SignedCommand | None = None) -> Sealed:
+    """Parse stored bytes. `last_cause` is reused, not parsed again, if this record repeats it."""
+    version = _VERSION.match(record)
+    if version and int(version[1]) > FORMAT_VERSION:
+        raise IntegrityError(
+            f"it has format version {int(version[1])}, and this qpd reads up to {FORMAT_VERSION}: "
+            "either it was changed, or you need a newer qpd"
+        )
+    split = record.find(_CAUSE)
+    tail = _TAIL.fullmatch(record, max(len(record) - _TAIL_LENGTH, 0))
+    if not version or split < 0 or not tail or b"\n" in record or b"\r" in record:
+        raise IntegrityError("its bytes do not have the layout of an event")
+    canonical, signature = record[split + len(_CAUSE) : -_TAIL_LENGTH], tail[1].decode()
+    try:
+        header = Header.model_validate_json(record[len(_START) : split] + b"}")
+        if last_cause and (last_cause.signature, last_cause.canonical) == (signature, canonical):
+            cause = last_cause
+        else:
+            cause = SignedCommand(command_adapter().validate_json(canonical), canonical, signature)
+    except ValidationError as error:
+        raise IntegrityError(f"it does not parse: {first_problem(error)}") from None
+    event = Event(header.number, header.time_ms, header.body, cause)
+    return Sealed(event, header.ledger, header.previous, tail[2].decode(), record)
