@@ -131,23 +131,9 @@ def _print_array(documents: Iterable[bytes]) -> None:
 
 
 def _print_csv(entries: Iterable["HistoryEntry"]) -> None:
-    from qpd.spreadsheet import csv_lines
+    from qpd.client.history_csv import history_csv
 
-    figures = ("request_id", "cost", "samples", "log_level", "discovery", "reason")
-    rows = (
-        (
-            entry.number,
-            entry.time,
-            entry.type,
-            " ".join(entry.members),
-            *(entry.body.get(name) for name in figures),
-            entry.body.get("wealth", {}).get("log_total"),
-            entry.text,
-        )
-        for entry in entries
-    )
-    header = ("event", "time", "type", "members", *figures, "log_wealth", "description")
-    sys.stdout.buffer.writelines(line.encode() for line in csv_lines(header, rows))
+    sys.stdout.buffer.writelines(line.encode() for line in history_csv(entries))
 
 
 def register(app: Typer) -> None:

@@ -7,11 +7,11 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from qpd.custodian.options import DataSummary
-from qpd.ledger.narration import narrate, timestamp
+from qpd.ledger.narration import concerned, narrate, timestamp
 from qpd.ledger.position import Position
 from qpd.ledger.state import Refusal, Request, State
 from qpd.messages.commands import RequestTest, Verdict, Void
-from qpd.messages.events import AboutRequest, Event
+from qpd.messages.events import Event
 from qpd.messages.reasons import explain
 from qpd.messages.terms import Terms
 
@@ -163,19 +163,11 @@ class HistoryEntry(Reply):
     @classmethod
     def of(cls, event: Event) -> "HistoryEntry":
         body, command = event.body, event.cause.command
-        if isinstance(body, AboutRequest):
-            members = [body.member]
-        else:
-            fields = ("to", "member", "holder", *(["name"] if "Member" in command.type else []))
-            members = [
-                command.sender,
-                *(getattr(command, f) for f in fields if hasattr(command, f)),
-            ]
         return cls(
             number=event.number,
             time=timestamp(event.time_ms),
             type=body.type,
-            members=list(dict.fromkeys(members)),
+            members=concerned(event),
             text=narrate(event),
             body=body.model_dump(mode="json"),
             command=command.model_dump(mode="json", exclude_none=True),

@@ -28,6 +28,16 @@ def name_test(design: Design, question: Question) -> str:
     return f"{design.test} test of {' and '.join(question.tested().values()) or 'nothing'}"
 
 
+def concerned(event: Event) -> list[str]:
+    """The members and roles that an event is about."""
+    body, command = event.body, event.cause.command
+    if isinstance(body, events.AboutRequest):
+        return [body.member]
+    fields = ("to", "member", "holder", *(["name"] if "Member" in command.type else []))
+    named = (getattr(command, name) for name in fields if name in type(command).model_fields)
+    return list(dict.fromkeys((command.sender, *named)))
+
+
 def narrate(event: Event) -> str:
     body, command = event.body, event.cause.command
     match body, command:

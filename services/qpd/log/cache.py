@@ -41,14 +41,14 @@ class StateCache:
         self.path = path
         with storage_errors(path):
             make_private_folder(path.parent)
-            self._connection = connect(path, "NORMAL")
-            if self._connection.execute("PRAGMA user_version").fetchone()[0] != CACHE_VERSION:
+            self.connection = connect(path, "NORMAL")
+            if self.connection.execute("PRAGMA user_version").fetchone()[0] != CACHE_VERSION:
                 self.clear()
 
     def load(self, ledger: str) -> Position:
         query = "SELECT content, checksum FROM positions WHERE ledger = ?"
         with storage_errors(self.path):
-            row = self._connection.execute(query, (ledger,)).fetchone()
+            row = self.connection.execute(query, (ledger,)).fetchone()
         if row is None:
             return Position(ledger)
         core, chain = _position_adapter().validate_json(self._checked(*row))
@@ -61,23 +61,23 @@ class StateCache:
 
         Carry on from the positions returned, which hold no changes in memory.
         """
-        with storage_errors(self.path), transaction(self._connection):
-            saved = [self._write(position) for position in positions]
-            self._connection.executemany("REPLACE INTO marks VALUES (?, ?)", (marks or {}).items())
+        with storage_errors(self.path), transaction(self.connection):
+            saved = [self.write(position) for position in positions]
+            self.connection.executemany("REPLACE INTO marks VALUES (?, ?)", (marks or {}).items())
         return saved
 
     def marks(self) -> dict[str, str]:
         with storage_errors(self.path):
-            return dict(self._connection.execute("SELECT name, value FROM marks"))
+            return dict(self.connection.execute("SELECT name, value FROM marks"))
 
     def ledgers(self) -> list[str]:
         with storage_errors(self.path):
-            return [row[0] for row in self._connection.execute("SELECT ledger FROM positions")]
+            return [row[0] for row in self.connection.execute("SELECT ledger FROM positions")]
 
     def entry(self, ledger: str, index: Index[T], key: str) -> T | None:
         query = "SELECT content, checksum FROM entries WHERE ledger = ? AND name = ? AND key = ?"
         try:
-            row = self._connection.execute(query, (ledger, index.name, key)).fetchone()
+            row = self.connection.execute(query, (ledger, index.name, key)).fetchone()
         except UnicodeEncodeError:
             return None  # Not text that could have been stored.
         except sqlite3.DatabaseError as error:
@@ -90,19 +90,20 @@ class StateCache:
     def variable_keys(self, ledger: str) -> Iterator[str]:
         query = "SELECT key FROM entries WHERE ledger = ? AND name = ? ORDER BY key"
         with storage_errors(self.path):
-            yield from (row[0] for row in self._connection.execute(query, (ledger, VARIABLES.name)))
+            yield from (row[0] for row in self.connection.execute(query, (ledger, VARIABLES.name)))
 
     def clear(self) -> None:
-        with storage_errors(self.path), transaction(self._connection):
+        with storage_errors(self.path), transaction(self.connection):
             for table, columns in _TABLES.items():
-                self._connection.execute(f"DROP TABLE IF EXISTS {table}")
-                self._connection.execute(f"CREATE TABLE {table} {columns}")
-            self._connection.execute(f"PRAGMA user_version = {CACHE_VERSION}")
+                self.connection.execute(f"DROP TABLE IF EXISTS {table}")
+                self.connection.execute(f"CREATE TABLE {table} {columns}")
+            self.connection.execute(f"PRAGMA user_version = {CACHE_VERSION}")
 
     def close(self) -> None:
-        self._connection.close()
+        self.connection.close()
 
-    def _write(self, position: Position) -> Position:
+    def write(self, position: Position) -> Position:
+        """`save`, inside a transaction that the caller holds on `connection`."""
         ledger, state, chain = position
         if state is None:
             return position
@@ -111,9 +112,9 @@ class StateCache:
             content = _entry_adapter(name).dump_json(value, exclude_none=True)
             rows.append((ledger, name, key, content, zlib.crc32(content)))
         rows.sort()
-        self._connection.executemany("REPLACE INTO entries VALUES (?, ?, ?, ?, ?)", rows)
+        self.connection.executemany("REPLACE INTO entries VALUES (?, ?, ?, ?, ?)", rows)
         content = _position_adapter().dump_json((state.core, chain))
-        self._connection.execute(
+        self.connection.execute(
             "REPLACE INTO positions VALUES (?, ?, ?)", (ledger, content, zlib.crc32(content))
         )
         return Position(ledger, State(state.core, Map(), _Entries(self, ledger)), chain)
