@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,7 +21,7 @@ from qpd.custodian.readers.genotype_file import GenotypeFile
 from qpd.custodian.readers.table import SEPARATOR, Table, TextColumn
 from qpd.custodian.readers.tables import read_table
 from qpd.custodian.storage.manifest import Habits
-from qpd.custodian.wording import did_you_mean, listed, quoted
+from qpd.custodian.wording import did_you_mean, is_printable, listed, quoted
 from qpd.errors import InputError
 from qpd.stats.variables import variable_key
 
@@ -40,11 +40,6 @@ class Part:
     kinds: dict[str, str] = field(default_factory=dict)
     """Kinds that the format itself settles."""
     title: str = ""
-
-    def options(self, given: ReadOptions) -> ReadOptions:
-        answered = {variable_key(name) for name in (*given.kinds, *given.cases)}
-        kinds = {name: kind for name, kind in self.kinds.items() if name not in answered}
-        return replace(given, kinds={**kinds, **given.kinds})
 
     def in_cohort_order(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         return values if self.places is None else np.append(values, np.nan)[self.places]
@@ -103,7 +98,7 @@ def _named_columns(table: Table) -> Iterator[TextColumn]:
         if not variable_key(column.name):
             if place > 1 and any(map(str.strip, column.cells())):
                 raise InputError(f"Column {place} holds values and has no name. Name or remove it.")
-        elif len(column.name) > MAX_NAME_LENGTH or not column.name.isprintable():
+        elif len(column.name) > MAX_NAME_LENGTH or not is_printable(column.name):
             raise InputError(
                 f"The name of column {place}, {quoted(column.name)}, is not printable or is over "
                 f"{MAX_NAME_LENGTH} characters. Rename it."

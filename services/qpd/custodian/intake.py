@@ -16,9 +16,9 @@ from qpd.custodian.cohort import Cohort, open_cohort
 from qpd.custodian.options import ColumnSummary, DataSummary, ReadOptions
 from qpd.custodian.repeats import RowSample, check_ids, hash_ids
 from qpd.custodian.storage.entry import Coding
-from qpd.custodian.storage.manifest import Habits, Manifest
+from qpd.custodian.storage.manifest import Details, Habits
 from qpd.custodian.storage.packing import NO_CALL, pack, pack_calls
-from qpd.custodian.storage.reader import DepositReader
+from qpd.custodian.storage.reader import Catalogue, DepositReader
 from qpd.custodian.wording import counted, flag, listed, nearest, quoted
 from qpd.errors import InputError
 from qpd.stats.variables import variable_key
@@ -31,21 +31,9 @@ Sink = Callable[[Coding, bool, bytes], None]
 
 @dataclass(frozen=True, slots=True)
 class Taken:
-    summary: DataSummary
-    habits: Habits
+    details: Details
     salt: str
     people: bytes
-
-    def manifest(self, member: str, contents_hash: str) -> Manifest:
-        return Manifest(
-            rows=self.summary.rows,
-            member=member,
-            salt=self.salt,
-            people_hash=hashlib.sha256(self.people).hexdigest(),
-            contents_hash=contents_hash,
-            habits=self.habits,
-            summary=self.summary,
-        )
 
 
 def take_in(
@@ -56,7 +44,9 @@ def take_in(
     sink: Sink | None,
 ) -> Taken:
     """Passes each variable to `sink` as it is read, so that memory does not grow with them."""
-    habits = earlier[-1].manifest.habits if earlier else Habits(id_key=_derive(secret, "ids").hex())
+    habits = (
+        earlier[-1].details().habits if earlier else Habits(id_key=_derive(secret, "ids").hex())
+    )
     cohort = open_cohort(source, options, habits)
     # Sorting by a stream of secret keys is uniform, unpredictable, and the same in every release.
     keys = np.frombuffer(_derive(secret, "order", 8 * cohort.rows), "<u8")
@@ -70,7 +60,8 @@ def take_in(
     intake.read_tables(order)
     intake.read_variants(order)
     intake.check()
-    return Taken(intake.summary(), intake.habits(), _derive(secret, "salt").hex(), people)
+    details = Details(summary=intake.summary(), habits=intake.habits())
+    return Taken(details, _derive(secret, "salt").hex(), people)
 
 
 def _derive(secret: bytes, purpose: str, size: int = 32) -> bytes:
@@ -97,12 +88,13 @@ class _Intake:
         self._new_columns: list[Coding] = []
         self._skipped: list[str] = []
         self._missing = self._shared = 0
-        self._found: tuple[str, Coding | None] = ("", None)
+        self._find = Catalogue(earlier).find
 
     def read_tables(self, order: NDArray[np.intp]) -> None:
         for part in self._cohort.parts:
-            options = part.options(self._options)
-            coder = ColumnCoder(part.table, options, self._habits, self._find, self._aligner)
+            coder = ColumnCoder(
+                part.table, self._options, self._habits, self._find, self._aligner, part.kinds
+            )
             for column in part.columns:
                 with part.naming_errors():
                     coded = coder.code(column)
@@ -220,15 +212,8 @@ class _Intake:
             variables=before.variables + self._kinds.total() - self._shared,
         )
 
-    def _find(self, key: str) -> Coding | None:
-        """The variable as the latest deposit that holds it left it."""
-        if self._found[0] != key:
-            entries = (reader.find(key) for reader in reversed(self._earlier))
-            self._found = key, next((entry.coding for entry in entries if entry), None)
-        return self._found[1]
-
     def _add(self, coding: Coding, stored: bytes, missing: int) -> None:
-        known = self._find(variable_key(coding.name)) if self._earlier else None
+        known = self._find(variable_key(coding.name))
         self._kinds[coding.kind] += 1
         self._missing += missing
         if known:

@@ -73,7 +73,8 @@ class RowSample:
                 if entry := reader.find(variable_key(coding.name)):
                     old = unpack(coding.kind, reader.values(entry), reader.manifest.rows)
                     match.add(np.concatenate([unpack(coding.kind, stored, self._rows), old]))
-            by_id = has_ids and reader.manifest.summary.id_column is not None
+            reader.close()
+            by_id = has_ids and bool(reader.people())
             if repeated := match.repeated_rows(by_id):
                 raise Refused(
                     f"This file repeats deposit {number}: {repeated:,} of its {self._rows:,} rows "

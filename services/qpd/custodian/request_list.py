@@ -48,24 +48,37 @@ def read_request_rows(
             if field in _NUMBER_FIELDS and not column.typed:
                 cell = _with_point(cell, field, number, options.decimal, table.format)
             requests[number][field] = cell
+    if not any(requests.values()):
+        raise InputError("The request list has a header and no requests.")
     return [(number, request) for number, request in requests.items() if request]
 
 
 def _field(name: str) -> str:
-    return re.sub(r"[ -]+", "_", variable_key(tidy(name)).lstrip("-\u2013\u2014 "))
+    return re.sub(r"[ -]+", "_", variable_key(tidy(name)).lstrip("#-\u2013\u2014 "))
 
 
 def _assemble(format_name: str, rows: Iterator[Row], notes: list[str], padded: bool) -> Table:
     """Lists are often typed, so a row may leave out its last empty cells or be a comment."""
-    rows = (row for row in rows if not re.match(r"\s*#(\s|[a-zA-Z#])", row[1][0]))
-    for row in rows:
-        if "test" in map(_field, row[1]):
-            return collect(format_name, row, [tidy(cell) for cell in row[1]], rows, notes, True)
+    for header in rows:
+        fields = list(map(_field, header[1]))
+        if "test" in fields:
+            place = fields.index("test")
+            body = (row for row in rows if not _is_comment(row[1], place))
+            return collect(format_name, header, list(map(tidy, header[1])), body, notes, True)
     raise InputError(_NO_TEST_COLUMN)
 
 
+def _is_comment(cells: list[str], test_place: int) -> bool:
+    """A label or an ID in the first column may begin with # too."""
+    return cells[0].lstrip().startswith("#") and (
+        test_place == 0 or not "".join(cells[test_place : test_place + 1]).strip()
+    )
+
+
 def _with_point(cell: str, field: str, row: int, decimal: str | None, format_name: str) -> str:
-    cell = cell.replace("\u2212", "-")
+    cell = re.sub(r"(?<=[0-9])[ '\u2019](?=[0-9]{3}(?![0-9]))", "", cell.replace("\u2212", "-"))
+    if field in _WHOLE_FIELDS:
+        cell = re.sub(r"(?<=[0-9])[.,]0{1,2}$", "", cell)
     grouped = re.fullmatch(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}", cell)
     if grouped and decimal is not None:
         return cell.replace(grouped[1], "." if grouped[1] == decimal else "")

@@ -69,7 +69,8 @@ class SampleStore:
         from qpd.custodian.intake import take_in
 
         with opened(self._manifests(self.digests())) as earlier:
-            return take_in(source, options or ReadOptions(), earlier, bytes(32), None).summary
+            taken = take_in(source, options or ReadOptions(), earlier, bytes(32), None)
+        return taken.details.summary
 
     def stage(
         self,
@@ -97,8 +98,7 @@ class SampleStore:
                 earlier = cleanup.enter_context(opened(self._manifests(digests)))
                 writer = DepositWriter(unfinished, cleanup)
                 taken = take_in(source, options or ReadOptions(), earlier, secret, writer.add)
-                manifest = taken.manifest(member, writer.contents_hash())
-                writer.finish(manifest, taken.people)
+                manifest = writer.finish(member, taken.salt, taken.people, taken.details)
                 finished = unfinished.rename(self.folder / f"{number:06}-{manifest.digest}")
                 try:
                     synchronize(self.folder)
@@ -107,7 +107,7 @@ class SampleStore:
                     raise
         finally:
             shutil.rmtree(unfinished, ignore_errors=True)
-        return Deposit(manifest.digest, manifest.rows, member, manifest.summary, finished)
+        return Deposit(manifest.digest, manifest.rows, member, taken.details.summary, finished)
 
     def digests(self) -> list[str]:
         """In the order of staging."""
@@ -115,7 +115,8 @@ class SampleStore:
 
     def deposit(self, digest: str) -> Deposit:
         [(folder, manifest)] = self._manifests([digest])
-        return Deposit(digest, manifest.rows, manifest.member, manifest.summary, folder)
+        summary = DepositReader(folder, manifest).details().summary
+        return Deposit(digest, manifest.rows, manifest.member, summary, folder)
 
     def discard(self, digest: str) -> None:
         """Removes the latest deposit, which the ledger refused. The caller holds the lock."""
@@ -165,6 +166,7 @@ class SampleStore:
         """Recomputes the digest from the stored bytes."""
         with opened(self._manifests([digest])) as [reader]:
             reader.people()
+            reader.details()
             reader.find("")
             for entry in reader.entries():
                 reader.values(entry)

@@ -7,6 +7,11 @@ from collections.abc import Iterable, Sequence
 from qpd.stats.variables import variable_key
 
 
+def is_printable(text: str) -> bool:
+    """The joiners that emoji and Persian need are harmless. Other invisible characters are not."""
+    return text.isprintable() or text.replace("\u200c", "").replace("\u200d", "").isprintable()
+
+
 def quoted(text: str) -> str:
     """Shortened, with control characters escaped so that none reaches a terminal."""
     return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -54,7 +54,9 @@ class Aligner:
                 self._ambiguous.add(name)
             if alleles[0] != levels[0]:
                 self._swapped.add(name)
-                calls = calls ^ ((~calls & 1) << 1)  # Exchanges 0 and 2, and keeps 1 and 3.
+                calls = calls ^ (~calls & np.uint8(1)) * np.uint8(
+                    2
+                )  # Exchanges 0 and 2, and keeps 1 and 3.
             coding = known._replace(levels=levels)
         absent = int(np.count_nonzero(calls == NO_CALL))
         if absent < len(calls):

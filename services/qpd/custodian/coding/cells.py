@@ -72,5 +72,8 @@ class Cells:
     def kind_flag(self, kind: str) -> str:
         return flag("kind", f"{self.name}={kind}")
 
+    def missing_flag(self, text: str) -> str:
+        return flag("missing", f"{self.name}={text[:60]}")
+
     def case_flag(self, value: str = "VALUE") -> str:
         return flag("case", f"{self.name}={value}")

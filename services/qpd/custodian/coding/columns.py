@@ -7,7 +7,7 @@ from qpd.custodian.coding import names
 from qpd.custodian.coding.alleles import Aligner
 from qpd.custodian.coding.cells import DASHES, MISSING, Cells, Coded
 from qpd.custodian.coding.genotypes import code_genotypes, looks_like_genotypes
-from qpd.custodian.coding.labels import code_labels, label_key, recode_cases
+from qpd.custodian.coding.labels import code_labels, label_key, recode_cases, recode_words
 from qpd.custodian.coding.numbers import code_numbers, two_codes
 from qpd.custodian.coding.numerals import NumberReader, is_meant_as_number
 from qpd.custodian.options import ReadOptions
@@ -24,7 +24,6 @@ EMPTY = "it is empty"
 _DATE = re.compile(
     r"[0-9]{1,4}([-/.])([0-9]{1,2}|[A-Za-z]{3})\1[0-9]{1,4}([T ].*)?|[0-9]{1,2}:[0-9]{2}(:.*)?"
 )
-_TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 class ColumnCoder:
@@ -35,7 +34,9 @@ class ColumnCoder:
         habits: Habits,
         find: Callable[[str], Coding | None],
         aligner: Aligner,
+        hints: Mapping[str, str],
     ) -> None:
+        """`hints` are the kinds that the file's format settles, unless the depositor objects."""
         self._table = table
         self._find = find
         self._aligner = aligner
@@ -43,7 +44,8 @@ class ColumnCoder:
         self._kinds = _by_key({name: kind.strip().lower() for name, kind in options.kinds.items()})
         self._cases = _by_key(options.cases)
         self._skipped = set(habits.skipped)
-        self._missing = MISSING | {label_key(text) for text in (*habits.missing, *options.missing)}
+        self._missing = [text.strip() for text in (*habits.missing, *options.missing)]
+        self._hints = hints
         for name, kind in self._kinds.items():
             if kind not in KINDS:
                 raise InputError(
@@ -58,7 +60,7 @@ class ColumnCoder:
             return "as asked"
         if key in self._skipped and not (known or kind or case):
             return "as in an earlier deposit"
-        cells = Cells.of(column, self._table.row_numbers).without(self._is_missing)
+        cells = self._filled(column)
         if not cells.texts:
             return EMPTY
         if known and kind not in (None, known.kind, "status"):
@@ -68,6 +70,8 @@ class ColumnCoder:
             )
         if case is not None:
             return self._with_case(cells, known, kind, str(case))
+        if kind is None and key in self._hints:
+            kind = self._hinted(cells, known, self._hints[key])
         if not (known or kind) and (reason := _reason_to_skip(cells)):
             return reason
         chosen = kind or (known.kind if known else _guess(cells))
@@ -80,15 +84,27 @@ class ColumnCoder:
         cells = cells.without(lambda text: text.lower() in DASHES)
         if not cells.texts:
             return EMPTY
-        if known and known.levels == ("0", "1") and all(t.lower() in _TRUTH for t in cells.texts):
-            values = cells.spread([_TRUTH[text.lower()] for text in cells.texts])
-            return Coded(known, values, "true or yes is the case, stored as 1")
+        if known and len(known.levels) == 2 and not any(map(is_meant_as_number, cells.texts)):
+            return recode_words(cells, known, two_codes(cells, known))
         return code_numbers(cells, self._numbers.read(cells), known, kind, self._table.notes)
 
-    def _is_missing(self, text: str) -> bool:
-        if text.lower() in self._missing:
-            return True
-        return self._missing != MISSING and label_key(text) in self._missing
+    def _filled(self, column: TextColumn) -> Cells:
+        cells = Cells.of(column, self._table.row_numbers).without(lambda t: t.lower() in MISSING)
+        more = set(map(label_key, self._missing))
+        for name, _, text in (given.partition("=") for given in self._missing):
+            if variable_key(name) == variable_key(column.name):
+                more.add(label_key(text))
+        return cells.without(lambda text: label_key(text) in more) if more else cells
+
+    def _hinted(self, cells: Cells, known: Coding | None, hint: str) -> str:
+        zero_one = known and known.levels == ("0", "1") and not known.status
+        if zero_one and "2" not in map(label_key, cells.texts):
+            raise InputError(
+                f"{quoted(cells.name)} holds no 2, and an earlier deposit wrote cases as 1. If 1 "
+                f"is a case here too, give {cells.case_flag('1')}. If it is a control, as in "
+                f"PLINK, give {cells.kind_flag('status')}."
+            )
+        return hint
 
     def _with_case(self, cells: Cells, known: Coding | None, kind: str | None, case: str) -> Coded:
         if kind in ("genotype", "status"):

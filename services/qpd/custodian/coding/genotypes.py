@@ -10,7 +10,7 @@ from qpd.custodian.coding.alleles import UNNAMED, Aligner
 from qpd.custodian.coding.cells import DASHES, Cells, Coded
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.storage.packing import NO_CALL
-from qpd.custodian.wording import flag, listed, quoted
+from qpd.custodian.wording import listed, quoted
 from qpd.errors import InputError
 
 _COUNT = re.compile(r"([012])(?:[.,]0*)?|([01])[/|]([01])")
@@ -105,6 +105,7 @@ def _from_letters(cells: Cells) -> tuple[tuple[str, ...], list[int]]:
 def _not_a_genotype(cells: Cells, place: int, expected: str) -> InputError:
     return cells.error(
         place,
-        f"is not {expected}. Correct it, or give {flag('missing', cells.texts[place][:60])} if it "
-        f"means missing, or {cells.kind_flag('skip')} to leave the column out.",
+        f"is not {expected}. Correct it, or give {cells.missing_flag(cells.texts[place])} if it "
+        f"means missing, or {cells.kind_flag('skip')} to leave the column out. "
+        "If these are no genotypes, name their kind with --kind.",
     )

@@ -7,7 +7,7 @@ import numpy as np
 from qpd.custodian.coding.cells import Cells, Coded
 from qpd.custodian.limits import MAX_NAME_LENGTH
 from qpd.custodian.storage.entry import Coding
-from qpd.custodian.wording import did_you_mean, flag, listed, quoted
+from qpd.custodian.wording import did_you_mean, is_printable, listed, quoted
 from qpd.errors import InputError
 from qpd.stats.variables import MAX_LEVELS, variable_key
 
@@ -23,6 +23,7 @@ _PAIRS = (
 )
 _CONTROLS = {control for control, _ in _PAIRS} | {"ctrl", "placebo", "normal", "none", "never"}
 _CASES = {case for _, case in _PAIRS} | {"died", "deceased", "death", "patient", "treatment"}
+_PLAIN_WORDS = ("control", "case", "no", "yes", "false", "true")
 _COMMON = _CONTROLS | _CASES | {"m", "f", "male", "female", "males", "females", "man", "woman"}
 
 
@@ -57,8 +58,8 @@ def code_labels(
     labels, levels, masked = list(coding.labels), list(coding.levels), []
     for key in new:
         labels.append(label := spelling.get(key, key))
-        if len(label) > MAX_NAME_LENGTH or not label.isprintable():
-            raise cells.error(keys.index(key), "is too long for a label, or is not printable.")
+        if len(label) > MAX_NAME_LENGTH or not is_printable(label):
+            raise cells.error(keys.index(key), "is too long or holds a control code. Correct it.")
         if declared or case or key in _COMMON or people.get(key, RARE) >= RARE:
             levels.append(label)
         else:
@@ -114,7 +115,7 @@ def _find_case(cells: Cells, keys: list[str], case: str) -> str:
 
 def _is_plain_case(case: str) -> bool:
     """A file of controls holds no case to check the spelling against."""
-    return label_key(case) in _CASES | _COMMON or case in ("0", "1", "2")
+    return label_key(case) in _COMMON or case in ("0", "1", "2")
 
 
 def recode_cases(cells: Cells, case: str, known: Coding, codes: tuple[float, float]) -> Coded:
@@ -131,6 +132,20 @@ def recode_cases(cells: Cells, case: str, known: Coding, codes: tuple[float, flo
     return Coded(known, values, f"{quoted(case)} is the case, stored as {quoted(known.levels[1])}")
 
 
+def recode_words(cells: Cells, known: Coding, codes: tuple[float, float]) -> Coded:
+    """Words in a column that earlier deposits wrote as two numbers."""
+    keys = [label_key(text) for text in cells.texts]
+    for place, key in enumerate(keys):
+        if known.levels != ("0", "1") or key not in _PLAIN_WORDS:
+            raise cells.error(
+                place,
+                f"is not a number, and earlier deposits hold {listed(known.levels)}. Give "
+                f"{cells.case_flag()} with this file's word for {quoted(known.levels[1])}.",
+            )
+    values = cells.spread([codes[key in _CASES] for key in keys])
+    return Coded(known, values, "case, yes and true are stored as 1")
+
+
 def _check_new_labels(
     cells: Cells, keys: list[str], new: list[str], known: Coding, declared: bool, notes: list[str]
 ) -> None:
@@ -141,7 +156,7 @@ def _check_new_labels(
             place,
             f"is new: earlier deposits hold only {listed(known.levels)}. If this file spells the "
             f"two in another way, give {cells.case_flag()} with its word for "
-            f"{quoted(known.levels[1])}. Give {flag('missing', cells.texts[place][:60])} if it "
+            f"{quoted(known.levels[1])}. Give {cells.missing_flag(cells.texts[place])} if it "
             f"means missing, or {cells.kind_flag('category')} if it is a true third group.",
         )
     added = [cells.texts[keys.index(key)] for key in new]

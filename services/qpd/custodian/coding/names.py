@@ -15,7 +15,7 @@ _IDENTIFYING = re.compile(
     r".*\b(id|ids|identifier|name|surname|ssn|phone|email)|fid|pat|mat|.*(patient|family)id"
 )
 _VARIANT = re.compile(
-    r"(rs|snp|exm|kgp|variant|marker|affx|ax)[-_. ]?[0-9]+.*|(chr)?([0-9]{1,2}|x|y|mt)[:_][0-9]+.*"
+    r"(rs|snp|exm|kgp|affx)[-_. ]?[0-9]+.*|(chr[0-9xym]{1,2}t?[:_]|[0-9xy]{1,2}:)[0-9]+.*"
 )
 _STATUS = re.compile(
     r".*(status|pheno|affect|disease|diagnos|outcome|casecont|casectrl).*"
@@ -48,7 +48,3 @@ def is_variant(name: str) -> bool:
 
 def is_status(name: str) -> bool:
     return bool(_STATUS.fullmatch(_letters(name)))
-
-
-def is_sex(name: str) -> bool:
-    return _letters(name) in ("sex", "gender")

@@ -7,7 +7,7 @@ from qpd.custodian.coding import names
 from qpd.custodian.coding.cells import Cells, Coded
 from qpd.custodian.coding.labels import RARE
 from qpd.custodian.storage.entry import Coding
-from qpd.custodian.wording import flag, listed, quoted
+from qpd.custodian.wording import listed, quoted
 from qpd.errors import InputError
 
 _FEW = 12
@@ -119,7 +119,7 @@ def _ask_about_missing_codes(cells: Cells, numbers: Numbers, distinct: Numbers) 
         return
     raise cells.error(
         int(np.argmax(numbers == code)),
-        f"looks like a code for a missing value. If so, give {flag('missing', f'{code:g}')}. "
+        f"looks like a code for a missing value. If so, give {cells.missing_flag(f'{code:g}')}. "
         f"If it is a real value, give {cells.kind_flag('number')}.",
     )
 

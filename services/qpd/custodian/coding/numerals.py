@@ -87,9 +87,8 @@ class NumberReader:
     def _marks_in_file(self) -> set[str]:
         marks = set()
         for mark in ".,":
-            beyond_doubt = re.compile(
-                rf"(?:^|\0) *-?(?:0[{mark}][0-9]+|[0-9]+[{mark}](?:[0-9]{{1,2}}|[0-9]{{4,}})) *(?:\0|$)"
-            )
+            number = rf"0[{mark}][0-9]+|[0-9]+[{mark}](?:[0-9]{{1,2}}|[0-9]{{4,}})"
+            beyond_doubt = re.compile(rf"(?:^|\0) *-?(?:{number}) *(?:\0|$)")
             chunks = (chunk for column in self._table.columns for chunk in column.chunks)
             if any(mark in chunk and beyond_doubt.search(chunk) for chunk in chunks):
                 marks.add(mark)

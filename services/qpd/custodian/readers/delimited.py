@@ -86,7 +86,7 @@ def _detect(text: bytes) -> str:
     """The delimiter that splits the most rows alike. A comma loses ties: it may be decimal."""
     best, best_score = _ONE_COLUMN, 0
     for delimiter in ("\t", ";", "|", ",", " "):
-        if delimiter.encode() not in text or (delimiter == " " and best_score):
+        if delimiter.encode() not in text or (delimiter == " " and not _may_be_spaces(text, best)):
             continue
         rows = _sample(text, delimiter)
         split = [row for row in rows if len(row) > 1]
@@ -98,6 +98,18 @@ def _detect(text: bytes) -> str:
         if score > best_score:
             best, best_score = delimiter, score
     return best
+
+
+def _may_be_spaces(text: bytes, rival: str) -> bool:
+    """Cells often hold spaces, so spaces split only where the rival has a poor claim."""
+    rows = _sample(text, rival)
+    if rival == ",":
+        body = "\n".join(map(",".join, rows[1:]))
+        return not re.search("(?<![0-9]),|,(?![0-9])", body) and len(rows[0]) < len(rows[-1])
+    if rival == "\t":
+        uneven = len(set(map(len, rows[len(rows) // 2 :] + rows[:1]))) > 1
+        return uneven and len({len(" ".join(row).split()) for row in rows}) == 1
+    return rival == _ONE_COLUMN
 
 
 def _one_column_of_numbers(rows: list[list[str]], delimiter: str) -> bool:

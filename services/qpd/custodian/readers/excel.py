@@ -7,19 +7,24 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
+from itertools import islice
 from typing import Any
 
 import openpyxl
 
 from qpd.custodian import limits
+from qpd.custodian.options import ReadOptions
 from qpd.custodian.readers.header import Row
 from qpd.custodian.readers.table import SEPARATOR, Assembler, Table
 from qpd.custodian.wording import did_you_mean, listed, quoted
 from qpd.errors import InputError, QpdError
 from qpd.stats.variables import variable_key
 
+_NOTES = re.compile(r"read ?me|notes?|about|info|legend|code ?book|(data )?dictionary|metadata")
 
-def read_excel(content: bytes, sheet_name: str | None, build: Assembler) -> Table:
+
+def read_excel(content: bytes, options: ReadOptions, build: Assembler) -> Table:
+    notes: list[str] = []
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             limits.check_table_bytes(sum(member.file_size for member in archive.infolist()))
@@ -34,9 +39,9 @@ def read_excel(content: bytes, sheet_name: str | None, build: Assembler) -> Tabl
                 closing(_open(content, True)) as values,
                 closing(_open(content, False)) as formulas,
             ):
-                title = _choose(formulas, sheet_name)
-                rows = _rows(formulas[title], values[title])
-                table = build(f"Excel, sheet {quoted(title)}", rows, [], padded=True)
+                title = _choose(formulas, options.sheet, notes)
+                rows = _rows(formulas[title], values[title], options.decimal or ".")
+                table = build(f"Excel, sheet {quoted(title)}", rows, notes, padded=True)
     except QpdError:
         raise
     except Exception as error:  # openpyxl lets through whatever its ZIP and XML parsers raise
@@ -53,25 +58,36 @@ def _open(content: bytes, data_only: bool) -> Any:
     return book
 
 
-def _choose(book: Any, wanted: str | None) -> str:
+def _choose(book: Any, wanted: str | None, notes: list[str]) -> str:
     titles: list[str] = [sheet.title for sheet in book.worksheets]
     if wanted is not None:
         for title in titles:
             if variable_key(title) == variable_key(wanted):
                 return title
         raise InputError(f"There is no sheet {quoted(wanted)}. {did_you_mean(wanted, titles)}")
-    used = [
-        title
-        for title in titles
-        if book[title].sheet_state == "visible"
-        and any(value is not None for row in book[title].values for value in row)
-    ]
-    if len(used) > 1:
+    widths = {title: _width(book[title]) for title in titles}
+    used = [title for title in titles if widths[title]]
+    tables = [title for title in used if not _is_prose(title, widths[title])] or used
+    if len(tables) > 1:
         raise InputError(f"The workbook has the sheets {listed(used)}. Choose one with --sheet.")
-    return (used or titles)[0]
+    if others := [title for title in used if title not in tables]:
+        notes.append(f"Left out the sheets of notes: {listed(others)}. --sheet chooses another.")
+    return (tables or titles)[0]
 
 
-def _rows(formulas: Any, values: Any) -> Iterator[Row]:
+def _width(sheet: Any) -> int:
+    """The most filled cells in any of the first rows. A hidden sheet counts as empty."""
+    if sheet.sheet_state != "visible":
+        return 0
+    rows = islice(sheet.values, 1000)
+    return max((sum(value is not None for value in row) for row in rows), default=0)
+
+
+def _is_prose(title: str, width: int) -> bool:
+    return width == 1 or bool(_NOTES.fullmatch(variable_key(title)))
+
+
+def _rows(formulas: Any, values: Any, decimal: str) -> Iterator[Row]:
     """The second copy of the sheet, with the formulas' results, is parsed only when needed."""
     results = enumerate(values.iter_rows(), start=1)
     for number, row in enumerate(formulas.iter_rows(), start=1):
@@ -84,12 +100,12 @@ def _rows(formulas: Any, values: Any) -> Iterator[Row]:
                     f"Row {number}, column {place + 1} is a formula with no saved result. "
                     "Open the workbook in Excel and save it again."
                 )
-        cells = [_text(cell) for cell in row]
+        cells = [_text(cell, decimal) for cell in row]
         if any(map(str.strip, cells)):
             yield number, cells
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, decimal: str) -> str:
     value = cell.value
     if value is None:
         return ""
@@ -100,10 +116,7 @@ def _text(cell: Any) -> str:
             # A format such as 00000 is how a spreadsheet keeps the leading zeros of an ID.
             zeros = re.fullmatch("0+", cell.number_format or "")
             return str(int(value)).zfill(len(zeros[0]) if zeros else 0)
-        # The exponent says that the point in 1.234 is decimal, whatever the text cells use.
-        return (
-            f"{value!r}e0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", repr(value)) else repr(value)
-        )
+        return repr(value).replace(".", decimal)
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return str(value).replace(SEPARATOR, " ")

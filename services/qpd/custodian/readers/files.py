@@ -41,7 +41,8 @@ def genotype_format(path: Path) -> str | None:
             return None  # A pipe can be read only once, so it is taken for a table.
         with path.open("rb") as file, _unpacked(file) as content:
             start = content.read(64)
-    return "VCF" if start.startswith(b"BCF\2") or b"##fileformat=VCF" in start else None
+    marked = start.startswith((b"BCF\2", b"#CHROM\tPOS")) or b"##fileformat=VCF" in start
+    return "VCF" if marked or path.name.lower().endswith((".vcf", ".vcf.gz", ".bcf")) else None
 
 
 def read_bytes(path: Path) -> bytes:

@@ -60,13 +60,14 @@ def _looks_like_data(cells: list[str], below: Sequence[Row]) -> bool:
     names = {place: key for place, key in enumerate(keys) if key}
     # A header may come again where two files were joined, which does not make it data.
     others = [row for _, row in below[:50] if row != cells and len(row) == len(cells)]
-    like_data = sum(
-        bool(_NUMBER.fullmatch(key) and not _YEAR.fullmatch(key))
-        or any(row[place].strip().lower() == key for row in others)
-        for place, key in names.items()
-    )
-    if like_data and all(key.isdecimal() or not _NUMBER.fullmatch(key) for key in names.values()):
-        return like_data > len(names) / 2 or (
-            like_data == len(names) / 2 and names[min(names)] not in ("id", "iid")
-        )
-    return like_data > 0 and like_data >= len(names) / 4
+    like_data = like_name = 0
+    for place, key in names.items():
+        column = [text for row in others if (text := row[place].strip().lower())]
+        if key in column or (_NUMBER.fullmatch(key) and not _YEAR.fullmatch(key)):
+            like_data += 1
+        elif not _YEAR.fullmatch(key) and key not in ("na", "n/a", "."):
+            like_name += 2 * sum(bool(_NUMBER.fullmatch(text)) for text in column) > len(column)
+    if like_data <= like_name or names[min(names)] in ("id", "iid", "fid"):
+        return False
+    decimals = any(_NUMBER.fullmatch(key) and not key.isdecimal() for key in names.values())
+    return like_data >= len(names) / (4 if decimals else 2)

@@ -25,7 +25,7 @@ def read_table(source: "DataSource", options: ReadOptions, build: Assembler = as
     if content.startswith(b"PK\3\4"):
         from qpd.custodian.readers.excel import read_excel
 
-        return read_excel(content, options.sheet, build)
+        return read_excel(content, options, build)
     if content.startswith(b"PAR1") and b"\0" in content:
         from qpd.custodian.readers.frames import read_parquet
 

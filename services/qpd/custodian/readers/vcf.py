@@ -1,5 +1,6 @@
 """Reads the genotypes of a VCF or BCF file, with cyvcf2 (htslib)."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -19,6 +20,7 @@ from qpd.custodian.wording import quoted
 from qpd.errors import InputError
 
 _NO_SECOND_ALLELE = -2
+_LAST_CALL = re.compile(rb"(\n|\t[0-9.]+[/|][0-9.]+(:[^\t]*)?)\Z")
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
@@ -131,14 +133,14 @@ class VcfFile:
             ) from error
 
     def _check_end(self) -> None:
-        """A bgzip file that is cut between two blocks would read as a shorter, valid one."""
+        """htslib reads a file cut between two blocks, or inside its last call, as a valid one."""
         with reading(self._path), self._path.open("rb") as file:
             start = file.read(16)
-            file.seek(max(self._path.stat().st_size - len(_BGZF_END), 0))
+            file.seek(max(self._path.stat().st_size - 1000, 0))
             end = file.read()
-        blocked = start[:4] == _BGZF_END[:4] and start[12:14] == b"BC"
-        if (blocked and end != _BGZF_END) or (start[:2] == b"##" and end[-1:] != b"\n"):
-            raise InputError(
-                f"{quoted(self._path.name)} is cut short: it lacks its final "
-                f"{'block' if blocked else 'line break'}. Copy it again."
-            )
+        if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC":
+            whole = end.endswith(_BGZF_END)
+        else:
+            whole = start[:2] != b"##" or bool(_LAST_CALL.search(end))
+        if not whole:
+            raise InputError(f"{quoted(self._path.name)} is cut short at its end. Copy it again.")

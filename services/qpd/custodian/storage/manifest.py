@@ -12,6 +12,7 @@ from qpd.errors import IntegrityError
 FORMAT_VERSION = 1
 
 MANIFEST = "manifest.json"
+DETAILS = "details.json"
 INDEX = "index.sqlite"
 VALUES = "values.bin"
 PEOPLE = "people.bin"
@@ -31,14 +32,22 @@ class Habits(BaseModel):
     """The size of the catalogue."""
 
 
+class Details(BaseModel):
+    """Kept apart from the manifest, which every test reads, as it grows with a table's width."""
+
+    habits: Habits
+    summary: DataSummary
+
+
 class Manifest(BaseModel):
     rows: int
     member: str
     salt: str
     people_hash: str
     contents_hash: str
-    habits: Habits
-    summary: DataSummary
+    details_hash: str
+    published: int
+    """How many catalogue entries the deposit adds or changes."""
 
     @property
     def digest(self) -> str:

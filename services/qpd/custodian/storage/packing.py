@@ -16,7 +16,8 @@ def pack_calls(calls: Calls) -> bytes:
     padded = np.zeros(-(-len(calls) // 4) * 4, np.uint8)
     padded[: len(calls)] = calls
     # The product moves bits 0, 8, 16 and 24 of each word to 24, 26, 28 and 30, with no carry.
-    return ((padded.view("<u4") * np.uint32(0x01041040)) >> 24).astype(np.uint8).tobytes()
+    words = padded.view("<u4") * np.uint32(0x01041040)
+    return bytes((words >> 24).astype(np.uint8).data)
 
 
 def pack(kind: Kind, values: NDArray[np.float64]) -> bytes:
@@ -35,7 +36,7 @@ def unpack(kind: Kind, stored: bytes, rows: int) -> NDArray[np.float64]:
         return np.frombuffer(stored, "<f8", rows).astype(np.float64)
     codes = np.frombuffer(stored, np.uint8)
     if kind == "genotype":
-        codes = ((codes[:, None] >> np.array([0, 2, 4, 6], np.uint8)) & 3).ravel()
+        codes = ((codes[:, None] >> np.array([0, 2, 4, 6], np.uint8)) & np.uint8(3)).ravel()
     values = codes[:rows].astype(np.float64)
     values[codes[:rows] == (NO_CALL if kind == "genotype" else NO_LABEL)] = np.nan
     return values

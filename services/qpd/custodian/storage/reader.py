@@ -2,13 +2,24 @@
 
 import hashlib
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from qpd.custodian.storage.entry import Entry, stored_size
-from qpd.custodian.storage.manifest import INDEX, PEOPLE, VALUES, Manifest, damaged
+from qpd.custodian.storage.entry import Coding, Entry, stored_size
+from qpd.custodian.storage.manifest import (
+    DETAILS,
+    INDEX,
+    PEOPLE,
+    VALUES,
+    Details,
+    Manifest,
+    damaged,
+)
 from qpd.custodian.wording import quoted
+
+_KEPT_OPEN = 64
+"""A store may hold more deposits than a process may have files open."""
 
 
 def seal(salt: str, key: str, next_key: str | None, entry: str) -> bytes:
@@ -24,12 +35,20 @@ class DepositReader:
     def __init__(self, folder: Path, manifest: Manifest) -> None:
         self.folder = folder
         self.manifest = manifest
-        address = f"{(folder / INDEX).absolute().as_uri()}?mode=ro&immutable=1"
-        with self._reading(INDEX):
-            self._index = sqlite3.connect(address, uri=True, check_same_thread=False)
+        self._connection: sqlite3.Connection | None = None
+
+    @property
+    def _index(self) -> sqlite3.Connection:
+        if self._connection is None:
+            address = f"{(self.folder / INDEX).absolute().as_uri()}?mode=ro&immutable=1"
+            self._connection = sqlite3.connect(address, uri=True, check_same_thread=False)
+        return self._connection
 
     def close(self) -> None:
-        self._index.close()
+        """Gives back the file descriptor. A later read takes another."""
+        if self._connection is not None:
+            self._connection.close()
+            self._connection = None
 
     def find(self, key: str) -> Entry | None:
         with self._reading(INDEX):
@@ -69,10 +88,16 @@ class DepositReader:
         return stored
 
     def people(self) -> bytes:
-        with self._reading(PEOPLE):
-            stored = (self.folder / PEOPLE).read_bytes()
-        if hashlib.sha256(stored).hexdigest() != self.manifest.people_hash:
-            raise damaged(self.folder, f"{PEOPLE} does not match the digest")
+        return self._whole(PEOPLE, self.manifest.people_hash)
+
+    def details(self) -> Details:
+        return Details.model_validate_json(self._whole(DETAILS, self.manifest.details_hash))
+
+    def _whole(self, name: str, checksum: str) -> bytes:
+        with self._reading(name):
+            stored = (self.folder / name).read_bytes()
+        if hashlib.sha256(stored).hexdigest() != checksum:
+            raise damaged(self.folder, f"{name} fails its checksum")
         return stored
 
     @contextmanager
@@ -81,6 +106,26 @@ class DepositReader:
             yield
         except (OSError, sqlite3.Error, ValueError, TypeError, MemoryError) as error:
             raise damaged(self.folder, f"{name} cannot be read") from error
+
+
+class Catalogue:
+    """Each variable's coding, as the latest deposit to change it left it."""
+
+    def __init__(self, deposits: Sequence[DepositReader]) -> None:
+        self._readers = [reader for reader in reversed(deposits) if reader.manifest.published]
+        self._last: tuple[str, Coding | None] = ("", None)
+
+    def find(self, key: str) -> Coding | None:
+        if self._last[0] != key:
+            entry = None
+            for place, reader in enumerate(self._readers):
+                entry = reader.find(key)
+                if place >= _KEPT_OPEN:
+                    reader.close()
+                if entry:
+                    break
+            self._last = key, entry.coding if entry else None
+        return self._last[1]
 
 
 @contextmanager

@@ -9,7 +9,15 @@ from pathlib import Path
 from typing import BinaryIO
 
 from qpd.custodian.storage.entry import Coding, Entry
-from qpd.custodian.storage.manifest import INDEX, MANIFEST, PEOPLE, VALUES, Manifest
+from qpd.custodian.storage.manifest import (
+    DETAILS,
+    INDEX,
+    MANIFEST,
+    PEOPLE,
+    VALUES,
+    Details,
+    Manifest,
+)
 from qpd.custodian.storage.reader import seal
 from qpd.stats.variables import variable_key
 
@@ -41,33 +49,43 @@ class DepositWriter:
         self._index = cleanup.enter_context(closing(sqlite3.connect(folder / INDEX)))
         self._index.executescript(_SCHEMA)
         self._contents = hashlib.sha256()
-        self._offset = 0
+        self._offset = self._published = 0
 
     def add(self, coding: Coding, published: bool, stored: bytes) -> None:
         checksum = hashlib.sha256(stored).hexdigest()
         entry = Entry(coding, published, self._offset, checksum).to_text()
         self._offset += self._values.write(stored)
+        self._published += published
         self._contents.update(f"{entry}\n".encode())
         self._index.execute(
             "INSERT INTO variables (key, entry) VALUES (?, ?)", (variable_key(coding.name), entry)
         )
 
-    def contents_hash(self) -> str:
-        return self._contents.hexdigest()
-
-    def finish(self, manifest: Manifest, people: bytes) -> None:
+    def finish(self, member: str, salt: str, people: bytes, details: Details) -> Manifest:
         """Returns once every file is on the disk."""
+        described = details.model_dump_json().encode()
+        manifest = Manifest(
+            rows=details.summary.rows,
+            member=member,
+            salt=salt,
+            people_hash=hashlib.sha256(people).hexdigest(),
+            contents_hash=self._contents.hexdigest(),
+            details_hash=hashlib.sha256(described).hexdigest(),
+            published=self._published,
+        )
         self._index.create_function("seal", 3, partial(seal, manifest.salt))
         self._index.execute(
             f"UPDATE variables SET next_key = {_NEXT_KEY}, seal = seal(key, {_NEXT_KEY}, entry)"
         )
         self._index.commit()
         self._values.flush()
-        for name, content in ((PEOPLE, people), (MANIFEST, manifest.to_bytes())):
+        small = {PEOPLE: people, DETAILS: described, MANIFEST: manifest.to_bytes()}
+        for name, content in small.items():
             with self._create(name) as file:
                 file.write(content)
-        for name in (VALUES, INDEX, PEOPLE, MANIFEST, "."):
+        for name in (VALUES, INDEX, *small, "."):
             synchronize(self._folder / name)
+        return manifest
 
     def _create(self, name: str) -> BinaryIO:
         descriptor = os.open(self._folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
