@@ -88,7 +88,7 @@ def simulate(
             f"runs times tests must be at most {MOST_CELLS:,}, not {runs * workload.tests:,}"
         )
     tables = {design: level_table(design) for design in workload.designs}
-    bills = {}
+    bills: dict[str, Bills] = {}
     for policy in policies:
         ledgers = Ledgers(policy, np.full(runs, policy.q), np.full(runs, workload.initial))
         costs = np.empty((workload.tests, runs), dtype=np.int64)

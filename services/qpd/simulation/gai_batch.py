@@ -53,11 +53,12 @@ class Runs:
         """How many more tests each wealth pays for if none is a discovery."""
         if isinstance(self.scheme, Constant):
             whole = np.ceil(wealth / (self.scheme.share * self._opening) - CRUMB)
-            return np.maximum(whole, wealth > 0)
+            return np.asarray(np.maximum(whole, wealth > 0))
         if not self.scheme.stop_below:
             return np.full(len(wealth), math.inf)
         room = np.log(wealth / (self.scheme.stop_below * self._opening))
-        return np.maximum(np.floor(room / -math.log1p(-self.scheme.share)) + 1, 0)
+        steps: Floats = np.floor(room / -math.log1p(-self.scheme.share)) + 1
+        return np.maximum(steps, 0)
 
     def advance(self, runs: Integers, p_values: Floats, non_null: Flags) -> None:
         """Give each of these runs its row of further tests."""
@@ -83,7 +84,7 @@ class Runs:
         p_values: Floats,
         non_null: Flags,
     ) -> Integers:
-        """Move each row past the first of its candidates that is a discovery. Returns those rows."""
+        """Move each row past its first candidate that is a discovery. Returns those rows."""
         wealth, skipped = self.wealth[runs[rows]], columns - done[rows]
         after = self._wealth_after(wealth, skipped + 1)
         cost = self._wealth_after(wealth, skipped) - after
@@ -105,7 +106,7 @@ class Runs:
         return found
 
     def _most_level(self, wealth: Floats) -> Floats:
-        # Costs never rise between discoveries, but for the crumb that a last constant cost sweeps up.
+        # Costs never rise between discoveries, but for the crumb that a last cost sweeps up.
         if isinstance(self.scheme, Constant):
             cost = np.minimum(wealth, self.scheme.share * self._opening * (1 + CRUMB))
         else:
@@ -116,7 +117,7 @@ class Runs:
         if isinstance(self.scheme, Constant):
             left = wealth - steps * (self.scheme.share * self._opening)
             return np.where(steps < self.tests_left(wealth), left, 0.0)
-        return wealth * np.exp(steps * math.log1p(-self.scheme.share))
+        return np.asarray(wealth * np.exp(steps * math.log1p(-self.scheme.share)))
 
     def _terms(self, cost: Floats) -> tuple[Floats, Floats]:
         """The level and the reward for each cost."""

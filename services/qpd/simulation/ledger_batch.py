@@ -77,7 +77,7 @@ class Ledgers:
     def _log_free(self) -> Floats | None:
         if self._policy.name in ("as", "asr") or not self._settled:
             return None
-        log_share = np.log(self.discoveries) + math.log(self._policy.alpha / self._settled)
+        log_share: Floats = np.log(self.discoveries) + math.log(self._policy.alpha / self._settled)
         return np.minimum(log_share, self.log_b)
 
     def _least_costs(self, levels: LevelTable, log_free: Floats | None) -> Integers:

@@ -20,11 +20,12 @@ class LevelTable:
 
     def __init__(self, log_level_at: LevelFunction) -> None:
         self._log_level_at = log_level_at
-        doublings = range(_EXACT_BITS, MAX_SAMPLES.bit_length() + 1)
-        self._sizes = np.concatenate(
+        doublings = range(_EXACT_BITS, MAX_SAMPLES.bit_length())
+        sizes = np.concatenate(
             [np.arange(EXACT_BELOW)]
             + [np.arange(_KNOTS, 2 * _KNOTS) << (bits - _KNOT_BITS) for bits in doublings]
         )
+        self._sizes = np.append(sizes[sizes < MAX_SAMPLES], MAX_SAMPLES)
         self._values = np.full(len(self._sizes), np.nan)
 
     def __call__(self, sizes: Integers) -> Floats:
@@ -44,7 +45,7 @@ class LevelTable:
         if not unknown.any():
             return values
         for knot in set(knots[unknown].tolist()):
-            size = min(int(self._sizes[knot]), MAX_SAMPLES)
+            size = int(self._sizes[knot])
             value = self._log_level_at(size)
             if not value > -np.inf:
                 raise ArithmeticError(f"the level for {size} samples came out {value}")

@@ -169,7 +169,9 @@ def _best_q(
         return None
     (good,) = np.nonzero(scores <= _AS_GOOD * scores.min())
     best = min(good.tolist(), key=lambda index: (ceilings[qs[index]], scores[index]))
-    return Choice(policy.model_copy(update={"q": qs[best]}), ceilings[qs[best]], float(scores[best]))
+    return Choice(
+        policy.model_copy(update={"q": qs[best]}), ceilings[qs[best]], float(scores[best])
+    )
 
 
 def _scores(bills: Floats, default: int | None) -> Floats:
@@ -181,7 +183,12 @@ def _scores(bills: Floats, default: int | None) -> Floats:
 
 
 def _forecast(
-    expected: Expectations, policy: Policy, usual: Policy | None, initial: int, seed: int, share: float
+    expected: Expectations,
+    policy: Policy,
+    usual: Policy | None,
+    initial: int,
+    seed: int,
+    share: float,
 ) -> Forecast:
     workload = costs.Workload((expected.design,), expected.tests, initial, share)
     runs = min(max(1_000_000 // expected.tests, 100), 10_000)
@@ -199,4 +206,6 @@ def _no_plan(expected: Expectations, ceilings: list[int]) -> InputError:
             f"no q keeps the cost of a test within {expected.max_ceiling:,} samples: the lowest "
             f"ceiling is {min(ceilings):,}. Allow that, or start with more rows."
         )
-    return InputError("no ledger could pay for these tests. Plan for a larger effect or fewer tests.")
+    return InputError(
+        "no ledger could pay for these tests. Plan for a larger effect or fewer tests."
+    )

@@ -30,7 +30,7 @@ def candidate_qs(design: Design) -> list[float]:
     fastest = (registry.log_level(design, half) - registry.log_level(design, MAX_SAMPLES)) / half
     if not 1e-12 < fastest < math.inf:
         raise _too_small(design)
-    # Two digits of 1 - q make a q that can be typed. One under a half would burn wealth for nothing.
+    # Two digits of 1 - q make a q that can be typed. A q under a half only wastes wealth.
     steps = {min(-math.expm1(-share * fastest), 0.5) for share in _SHARES_OF_FASTEST_RATE}
     return sorted({round(1 - float(f"{step:.2g}"), 15) for step in steps}, reverse=True)
 

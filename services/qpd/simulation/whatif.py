@@ -82,13 +82,11 @@ def read_history(history_events: Iterable[events.Event]) -> History:
     return history
 
 
-def reprice(
-    history: History, policy: Policy, *, with_discoveries: bool = True
-) -> Repricing | None:
+def reprice(history: History, policy: Policy, *, with_discoveries: bool = True) -> Repricing | None:
     """The same tests with the same verdicts, or None if one of them would have no price.
 
-    Every policy gives a test the power that was asked for, so a true effect is as likely to be found
-    under one as under another. Judging old p-values at new levels would ignore the extra rows.
+    Every policy gives a test the power that was asked for, so a true effect is as likely to be
+    found under one as another. Judging old p-values at new levels would ignore the extra rows.
     """
     standing = Standing(policy.opening_wealth(), history.initial)
     log_levels: dict[int, float] = {}

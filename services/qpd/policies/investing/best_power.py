@@ -37,7 +37,7 @@ class _OfAMean:
     def __post_init__(self) -> None:
         if not 1e-6 <= self.effect <= 1e6:
             raise InputError(
-                f"the effect is a size in standard deviations, from 1e-6 to 1e6, not {self.effect:g}"
+                f"the effect must be from 1e-6 to 1e6 standard deviations, not {self.effect:g}"
             )
         if self.test not in ("z", "t"):
             raise InputError(f"a best power is built in for the tests z and t, not {self.test!r}")

@@ -33,7 +33,7 @@ _PARTS: Mapping[str, Mapping[str, type]] = {
 }
 
 _Count = Annotated[int, Field(ge=0)]
-_Part = dict[str, str | int | float]
+_Part = dict[str, str | bool | int | float]
 
 
 class Settings(NamedTuple):
@@ -116,11 +116,14 @@ def _parse(document: object) -> _Version1:
 
 
 def _describe(role: str, part: Any) -> dict[str, Any]:
+    actual = type(part)  # A subclass may behave otherwise, so it counts as the user's own.
     for name, kind in _PARTS[role].items():
-        if type(part) is kind:
+        if actual is kind:
             values = dataclasses.asdict(part).items()
             # A NumPy scalar is no JSON value, and `item` gives the Python one.
-            plain = {key: value.item() if hasattr(value, "item") else value for key, value in values}
+            plain = {
+                key: value.item() if hasattr(value, "item") else value for key, value in values
+            }
             return {"name": name, **plain}
     return {"name": _OWN}
 

@@ -1,0 +1,160 @@
+"""`qpd whatif`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from qpd.cli.research.options import Policies, policy_names
+from qpd.cli.session import Session
+from qpd.cli.terminal import print_json, print_table, say
+from qpd.errors import InputError
+
+if TYPE_CHECKING:
+    from qpd.messages.events import Event
+    from qpd.policies.policy import Policy
+    from qpd.simulation.whatif import History
+
+
+def whatif(
+    session: Session,
+    file: Annotated[
+        Path | None, Argument(help="A history from `qpd export`. By default the ledger's own.")
+    ] = None,
+    policy: Policies = None,
+    q: Annotated[float | None, Option(help="Try this q in place of the ledger's.")] = None,
+) -> None:
+    """Price a ledger's tests under the other policies. It changes nothing."""
+    from qpd.messages.problems import input_errors
+    from qpd.simulation.whatif import read_history, variants
+
+    names = policy_names(policy)
+    if file:
+        history = read_history(_exported(file))
+    else:
+        with session.open() as ledger:
+            history = read_history(ledger.events())
+    with input_errors():
+        policies = variants(history.terms.policy, names, q)
+    own, price = history.terms.policy, history.terms.price
+    document = {
+        "policy": own.name,
+        "q": own.q,
+        "tests": len(history.grants),
+        "total_cost": sum(grant.cost for grant in history.grants),
+        "currency": price.currency if price else None,
+        "policies": {each.name: _repriced(history, each) for each in policies},
+        "assumptions": _assumptions(history),
+    }
+    if session.json:
+        print_json(document)
+    else:
+        _show(document)
+
+
+def _exported(file: Path) -> Iterator["Event"]:
+    """The file's events, each checked for its place and signature."""
+    from qpd.errors import IntegrityError
+    from qpd.ledger.position import BrokenEvent, Position, follow_sealed
+    from qpd.messages.records import parse_record
+
+    try:
+        lines = file.open("rb")
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error.strerror}.") from None
+    position = None
+    with lines:
+        records = (line.removeprefix(b"\xef\xbb\xbf").strip() for line in lines)
+        for number, record in enumerate(filter(None, records), 1):
+            try:
+                sealed = parse_record(record)
+            except IntegrityError as error:
+                if position is None:
+                    raise InputError(f"{file} is not from `qpd export`: {error}.") from None
+                raise BrokenEvent(number, str(error)) from None
+            position = follow_sealed(position or Position(sealed.ledger), sealed)
+            yield sealed.event
+
+
+def _repriced(history: "History", policy: "Policy") -> dict[str, Any] | None:
+    from qpd.simulation.whatif import reprice
+
+    found = reprice(history, policy)
+    if found is None:
+        return None
+    barren = reprice(history, policy, with_discoveries=False)
+    total, price = sum(found.costs), history.terms.price
+    return {
+        "q": policy.q,
+        "total_cost": total,
+        "money": price.of(total) if price else None,
+        "total_cost_without_discoveries": barren and sum(barren.costs),
+        "free_tests": found.costs.count(0),
+        "doubtful": found.doubtful,
+        "log_wealth": found.log_wealth,
+        "by_member": found.by_member,
+        "costs": found.costs,
+    }
+
+
+def _assumptions(history: "History") -> list[str]:
+    outcomes = history.outcomes
+    discoveries = sum(outcome.discovery for outcome in outcomes)
+    published = len(outcomes) - history.hidden - history.void
+    lines = [
+        f"Every outcome is kept (discoveries: {discoveries:,} of {len(outcomes):,}), as each "
+        "policy gives the power that was asked for. On other rows some could differ.",
+        f"Published p-values: {published:,}. One is doubtful if it falls on the other side of the "
+        f"new level. Hidden ones, which cannot be checked: {history.hidden:,}.",
+        "Members ask for the same tests in the same order, and can pay whatever they cost.",
+    ]
+    if history.void:
+        lines.append(f"Tests that gave no p-value ({history.void:,}) are charged and earn nothing.")
+    if still_open := len(history.grants) - len(outcomes):
+        lines.append(
+            f"Tests that are still open ({still_open:,}) are charged and earn nothing yet."
+        )
+    if history.not_granted:
+        lines.append(
+            f"Requests that were queued but never granted ({history.not_granted:,}) are left out, "
+            "though at another price some might have been."
+        )
+    return lines
+
+
+def _show(document: dict[str, Any]) -> None:
+    say(
+        f"Under {document['policy']} with q {document['q']!r}, this ledger has charged "
+        f"{document['total_cost']:,} samples for its tests ({document['tests']:,}).",
+        "",
+    )
+    currency = document["currency"]
+    rows: list[tuple[object, ...]] = []
+    for name, found in document["policies"].items():
+        if found is None:
+            rows.append((name, "", "no price"))
+            continue
+        barren = found["total_cost_without_discoveries"]
+        rows.append(
+            (
+                name,
+                repr(found["q"]),
+                f"{found['total_cost']:,}",
+                f"{found['free_tests']:,}",
+                f"{found['doubtful']:,}",
+                "no price" if barren is None else f"{barren:,}",
+                found["money"],
+            )
+        )
+    header = (
+        "Policy",
+        "q",
+        "Samples",
+        "Free tests",
+        "Doubtful",
+        "With no discovery",
+        currency or "",
+    )
+    print_table(header, rows, "llrrrrr")
+    say("", "What this assumes:", *(f"- {line}" for line in document["assumptions"]))

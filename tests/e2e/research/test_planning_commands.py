@@ -1,0 +1,88 @@
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+DESIGN = "t --effect 0.2 --power 0.9"
+EFFECTS = [-0.3, -0.3, 0.5, -0.3, -0.3, -0.3, 0.5, -0.3]
+
+
+@pytest.fixture(autouse=True)
+def files(qpd):
+    rows = np.random.default_rng(1).standard_normal((3000, len(EFFECTS))) + EFFECTS
+    pd.DataFrame(rows).add_prefix("x").to_csv("rows.csv", index=False)
+    requests = "".join(f"t,0.2,0.9,greater,x{column}\n" for column in range(len(EFFECTS)))
+    Path("list.csv").write_text("test,effect,power,alternative,column\n" + requests)
+
+
+def open_and_request(qpd, home, options):
+    qpd.text(f"init rows.csv --initial 400 --home {home} {options}")
+    outcomes = qpd.json(f"request --file list.csv --home {home}")
+    assert [outcome["discovery"] for outcome in outcomes] == [effect > 0 for effect in EFFECTS]
+    return [outcome["cost"] for outcome in outcomes]
+
+
+def test_the_planners_command_opens_a_ledger_with_the_planned_ceiling(qpd):
+    found = qpd.json(f"plan {DESIGN} --tests 8 --alpha 0.1 --price 12.50 --currency eur")
+    qpd.text(found["command"].removeprefix("qpd ").replace("FILE", "rows.csv"))
+    quote = qpd.json(f"quote {DESIGN}")
+    assert quote["ceiling"] == found["ceiling"]
+    assert quote["samples"] - quote["cost"] == found["initial"]
+    for bill in found["bills"]:
+        assert bill["low"] <= bill["mean"] <= bill["high"] < found["own_samples"]["samples"]
+        assert Decimal(bill["money"]) == Decimal("12.50") * round(bill["mean"])
+
+
+def test_a_plan_for_people_ends_with_the_command(qpd):
+    lines = qpd.text(f"plan {DESIGN} --tests 8 --initial 400 --correlated").splitlines()
+    assert lines[-1].startswith("qpd init FILE --initial 400 --policy as --q 0.9")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("t", "--effect"),
+        (f"{DESIGN} --non-null few", "0.02:0.1"),
+        (f"{DESIGN} --non-null 0.2:0.1", "lower share"),
+        (f"{DESIGN} --tests 0", "1 or more"),
+        (f"{DESIGN} --alpha 2", "alpha must be"),
+        (f"{DESIGN} --price 5", "currency"),
+        ("t --effect 0.0002 --power 0.9", "effect"),
+    ],
+)
+def test_a_bad_plan_names_its_cause(qpd, words, message):
+    assert message in qpd.error(f"plan {words}")
+
+
+def test_whatif_gives_what_real_ledgers_under_those_policies_charge(qpd):
+    charged = {
+        name: open_and_request(qpd, name, f"--policy {name} --q 0.99")
+        for name in ("as", "asr", "asr-opt", "asr-opt-full")
+    }
+    head = qpd.json("status --home asr")["head"]
+    found = qpd.json("whatif --home asr")
+    assert {name: policy["costs"] for name, policy in found["policies"].items()} == charged
+    assert found["total_cost"] == sum(charged["asr"]) < sum(charged["as"])
+    assert "Hidden ones, which cannot be checked: 6" in qpd.text("whatif --home asr")
+    assert qpd.json("status --home asr")["head"] == head
+
+    other_q = qpd.json("whatif --home asr --policy asr --q 0.995")["policies"]["asr"]
+    assert other_q["costs"] == open_and_request(qpd, "slower", "--policy asr --q 0.995")
+
+
+def test_whatif_reads_an_exported_history_and_checks_it(qpd):
+    open_and_request(qpd, "home", "--q 0.99")
+    qpd.text("export --home home --output history.jsonl")
+    assert qpd.json("whatif history.jsonl") == qpd.json("whatif --home home")
+    history = Path("history.jsonl").read_bytes()
+    Path("changed.jsonl").write_bytes(history.replace(b'"cost":', b'"cost":1', 1))
+    assert "is wrong" in qpd.error("whatif changed.jsonl", code=1)
+    assert "not from `qpd export`" in qpd.error("whatif rows.csv")
+    assert "q must be" in qpd.error("whatif history.jsonl --q 2")
+
+
+def test_whatif_on_a_ledger_with_no_tests_costs_nothing(qpd):
+    qpd.text("init rows.csv")
+    assert {policy["total_cost"] for policy in qpd.json("whatif")["policies"].values()} == {0}
