@@ -6,10 +6,12 @@ import numpy as np
 from scipy import special
 
 from qpd.stats.design import Design
-from qpd.stats.tails import LOG_TWO, log_chi2_tail, log_f_tail, log_normal_tail, log_t_tail
+from qpd.stats.tails import LOG_TWO, log_f_tail, log_normal_tail, log_t_tail
 
 _SERIES_SHIFT = 30.0
 """SciPy sums a series for the noncentral t. Beyond this shift it slows down, and later fails."""
+_NORMAL_DF = 250_000
+"""Beyond this, the rounding in SciPy's series is larger than the effect of one more row."""
 _NORMAL_SHIFTS = (150.0, 300.0)
 """Between these shifts a noncentral chi passes over to the normal with its mean and variance."""
 
@@ -32,15 +34,17 @@ def log_level_normal(design: Design, shift: float) -> float:
 def log_level_t(design: Design, shift: float, df: float) -> float:
     if shift > _SERIES_SHIFT:
         critical = _far_t_critical(design.power, shift, df)
+    elif df > _NORMAL_DF:
+        critical = _near_normal_t_critical(design, shift, df)
     elif design.alternative == "two-sided":
         # The square of a noncentral t is a noncentral F, which counts both tails at once.
-        critical = math.sqrt(special.ncfdtri(1, df, shift * shift, 1 - design.power))
+        return log_level_f(design.power, shift * shift, 1, df)
     else:
         critical = float(special.nctdtrit(df, shift, 1 - design.power))
     return log_sides(design) + log_t_tail(critical, df)
 
 
-def log_level_chi2(power: float, noncentrality: float, df: float) -> float:
+def chi2_critical(power: float, noncentrality: float, df: float) -> float:
     weight = _normal_weight(noncentrality)
     critical = 0.0
     if weight < 1:
@@ -48,7 +52,7 @@ def log_level_chi2(power: float, noncentrality: float, df: float) -> float:
     if weight > 0:
         mean, spread = _chi_moments(noncentrality, df)
         critical += weight * (mean - spread * special.ndtri(power)) ** 2
-    return log_chi2_tail(float(critical), df)
+    return float(critical)
 
 
 def log_level_f(power: float, noncentrality: float, df_between: float, df_within: float) -> float:
@@ -72,6 +76,15 @@ def _normal_weight(noncentrality: float) -> float:
 def _chi_moments(noncentrality: float, df: float) -> tuple[float, float]:
     variance = 1 - (df - 1) / (2 * (df + noncentrality))
     return math.sqrt(noncentrality + df - variance), math.sqrt(variance)
+
+
+def _near_normal_t_critical(design: Design, shift: float, df: float) -> float:
+    """Treat Z - c S as normal, where S has mean 1 - 1 / (4 df) and variance 1 / (2 df)."""
+    critical = shift
+    for _ in range(4):
+        spread = math.sqrt(1 + critical * critical / (2 * df))
+        critical = spread * normal_critical(design, shift / spread) / (1 - 1 / (4 * df))
+    return critical
 
 
 def _far_t_critical(power: float, shift: float, df: float) -> float:

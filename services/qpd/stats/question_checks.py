@@ -71,6 +71,12 @@ def check_covariates(covariates: Iterable[Variable]) -> None:
         )
 
 
+def named_alleles(variable: Variable) -> tuple[str, ...]:
+    """A genotype's alleles. A table's column of 0, 1 and 2 has placeholders, and names none."""
+    unnamed = variable.kind != "genotype" or variable.levels == ("other", "counted")
+    return () if unnamed else variable.levels
+
+
 def class_count(variable: Variable) -> int:
     """How many groups a variable splits the rows into, or 0 if it is continuous."""
     return 3 if variable.kind == "genotype" else len(variable.levels)

@@ -93,7 +93,12 @@ def log_level(design: Design, n: int) -> float:
     """log L(n): the least level at which n rows give the power. It is +inf for too few rows."""
     if n < least_samples(design):
         return math.inf
-    level = _family(design.test).log_level(design, n * (design.usable or 1.0))
+    rows = n * (design.usable or 1.0)
+    family = _family(design.test)
+    if rows < 100:
+        # Among a few rows, a fraction of one is no help.
+        rows = max(math.floor(rows + 1e-9), family.least_rows(design))
+    level = family.log_level(design, rows)
     if not math.isfinite(level):
         raise ArithmeticError(f"the level of {design!r} at {n} samples came out {level}")
     return min(float(level), 0.0)

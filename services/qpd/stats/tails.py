@@ -34,7 +34,10 @@ def log_f_tail(f: float, df_between: float, df_within: float) -> float:
     odds = min(f, _LARGEST_STATISTIC) * df_between / df_within
     # Whichever of x and 1 - x is small is the one that a float holds precisely.
     if odds < 1:
-        tail = special.betaincc(df_between / 2, df_within / 2, odds / (1 + odds))
+        shape = (df_between / 2, df_within / 2, odds / (1 + odds))
+        if f < 1:
+            return math.log1p(-special.betainc(*shape))
+        tail = special.betaincc(*shape)
     else:
         tail = special.betainc(df_within / 2, df_between / 2, 1 / (1 + odds))
     if tail > _SMALLEST:
@@ -43,6 +46,8 @@ def log_f_tail(f: float, df_between: float, df_within: float) -> float:
 
 
 def log_chi2_tail(statistic: float, df: float) -> float:
+    if statistic < df:
+        return math.log1p(-special.chdtr(df, statistic))
     tail = special.chdtrc(df, statistic)
     if tail > _SMALLEST:
         return math.log(tail)

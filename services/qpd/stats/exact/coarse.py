@@ -53,4 +53,6 @@ def guard_groups(
     scores = coarse_scores(values)
     if scores is None:
         return textbook
-    return safer(textbook, permutation_of(scores, marked).trend_test(alternative, "trend"))
+    return safer(
+        textbook, permutation_of(scores, marked).trend_test(alternative, "trend in counts")
+    )

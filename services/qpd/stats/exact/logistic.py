@@ -12,7 +12,7 @@ from qpd.stats.exact.textbook import Deviates, PValue, log_p_from_tails, normal_
 from qpd.stats.exact.tilting import ConditionalScore, Tilt, fit_logistic, is_unbounded
 from qpd.stats.result import Untestable
 from qpd.stats.sample import Floats, Mask
-from qpd.stats.tails import log_p_normal
+from qpd.stats.tails import LOG_TWO, log_p_normal
 
 _FEW_CARRIERS = 10
 
@@ -61,6 +61,9 @@ def logistic_test(
         log_p = log_p_from_tails(
             lambda side: score.log_tail(deviation, side, lattice), deviation, alternative
         )
+        if fit is None:
+            # At the very edge of what is possible, the saddlepoint can be a third too small.
+            log_p = min(0.0, log_p + LOG_TWO)
         p_value = PValue(log_p, "logistic saddlepoint")
     return Association(p_value, deviation, fit, predictor)
 
@@ -71,22 +74,24 @@ def _null_fit(cases: Mask, basis: Floats) -> tuple[Mask, Floats, Floats]:
     A site that sent only cases is fitted perfectly, and says nothing about the predictor.
     """
     kept = np.ones(len(cases), dtype=np.bool_)
-    while True:
+    for _ in range(100):
         outcomes = cases[kept]
         if outcomes.all() or not outcomes.any():
             raise Untestable("exact_fit", "The covariates alone tell the cases from the controls.")
         share = outcomes.mean()
         logits = np.full(len(outcomes), special.logit(share))
-        fit = fit_logistic(basis, np.ones(len(outcomes)), logits, (outcomes - share) @ basis)
-        if fit is None:
-            raise FloatingPointError("the null model did not converge")
+        surplus = (outcomes - share) @ basis
+        fit = fit_logistic(basis, np.ones(len(outcomes)), logits, surplus, most_steps=30)
         logits += basis @ fit.coefficients
         uncertain = np.where(outcomes, logits, -logits) < 23
         if uncertain.all():
+            if not fit.converged:
+                break
             return kept, basis, logits
         kept[kept] = uncertain
         if uncertain.any():
             basis = orthonormal_basis(basis[uncertain])
+    raise FloatingPointError("the null model did not converge")
 
 
 def _carriers_test(

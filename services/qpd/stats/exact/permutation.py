@@ -18,7 +18,7 @@ from qpd.stats.tails import log_p_normal
 Integers = NDArray[np.int64]
 
 _MOST_TABLES = 40_000
-_MOST_ADDITIONS = 20_000_000
+_MOST_ADDITIONS = 5_000_000
 
 
 class Permutation:

@@ -10,20 +10,21 @@ from qpd.stats.exact.textbook import saddlepoint_deviate
 from qpd.stats.sample import Floats
 from qpd.stats.tails import log_normal_tail
 
-_MOST_STEPS = 200
-
 
 class Fit(NamedTuple):
     coefficients: Floats
     gain: float
     """The rise in log likelihood."""
     information: Floats
+    converged: bool
 
 
-def fit_logistic(columns: Floats, trials: Floats, logits: Floats, surplus: Floats) -> Fit | None:
+def fit_logistic(
+    columns: Floats, trials: Floats, logits: Floats, surplus: Floats, most_steps: int
+) -> Fit:
     """Shift the logits along the columns until the columns' expected totals rise by `surplus`.
 
-    This is Newton's method with step halving. It gives None where no outcome has such totals.
+    This is Newton's method with step halving. It cannot converge if no outcome has such totals.
     Where they lie on the edge of the possible, it stops once the likelihood has stopped rising.
     """
     chances = special.expit(logits)
@@ -31,7 +32,7 @@ def fit_logistic(columns: Floats, trials: Floats, logits: Floats, surplus: Float
     start = np.logaddexp(0, logits)
     most_gain = float(trials @ (start - np.minimum(logits, 0)) + trials @ np.abs(logits))
     coefficients, gain, moved = np.zeros(columns.shape[1]), 0.0, logits
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
         chances = special.expit(moved)
         information = (columns.T * (trials * chances * special.expit(-moved))) @ columns
         gradient = target - (trials * chances) @ columns
@@ -41,7 +42,7 @@ def fit_logistic(columns: Floats, trials: Floats, logits: Floats, surplus: Float
         ridged.flat[:: len(ridged) + 1] += 1e-30
         step = np.linalg.solve(ridged, gradient)
         if gradient @ step < 1e-13:
-            return Fit(coefficients, gain, ridged)
+            return Fit(coefficients, gain, ridged, converged=True)
         # Far from the answer a full step can overshoot to where the likelihood is flat.
         step /= max(1.0, np.abs(columns @ step).max() / max(4.0, np.abs(moved - logits).max()))
         for _ in range(60):
@@ -53,8 +54,8 @@ def fit_logistic(columns: Floats, trials: Floats, logits: Floats, surplus: Float
             step /= 2
         coefficients, gain = trial, reached
         if not gain <= most_gain:
-            return None
-    return None
+            break
+    return Fit(coefficients, gain, ridged, converged=False)
 
 
 class Tilt(NamedTuple):
@@ -87,12 +88,10 @@ class ConditionalScore:
         self._log_null_determinant = np.linalg.slogdet(null_information)[1]
 
     def tilt(self, deviation: float) -> Tilt | None:
-        last = np.zeros(self._columns.shape[1])
-        last[-1] = 1
-        fit = fit_logistic(self._columns, self._trials, self._logits, deviation * last)
-        if fit is None:
+        fit = self._fit(deviation)
+        if not fit.converged:
             return None
-        variance = np.linalg.solve(fit.information, last)[-1]
+        variance = np.linalg.inv(fit.information)[-1, -1]
         log_ratio = np.linalg.slogdet(fit.information)[1] - self._log_null_determinant
         error = math.sqrt(variance) if variance > 0 else math.inf
         return Tilt(float(fit.coefficients[-1]), error, fit.gain, math.exp(max(log_ratio, -700)))
@@ -101,14 +100,17 @@ class ConditionalScore:
         """The log chance of a deviation this far or more towards `side`, on a lattice of `step`."""
         point = deviation - side * step / 2
         tilt = self.tilt(point)
-        if tilt is None or is_unbounded(tilt, self.spread):
-            if side * point < 0:
-                return 0.0
-            if tilt is None:
-                raise FloatingPointError("the saddlepoint was not found")
-            # At the very edge r* breaks down, and Chernoff's bound still holds.
-            return -tilt.gain
-        return min(log_normal_tail(side * tilt.deviate(step)), 0.0)
+        if tilt is not None and not is_unbounded(tilt, self.spread):
+            return log_normal_tail(side * tilt.deviate(step))
+        if side * point < 0:
+            return 0.0
+        # At the very edge r* breaks down. Chernoff's bound holds at any tilt, converged or not.
+        return -max(self._fit(point).gain, 0.0)
+
+    def _fit(self, deviation: float) -> Fit:
+        surplus = np.zeros(self._columns.shape[1])
+        surplus[-1] = deviation
+        return fit_logistic(self._columns, self._trials, self._logits, surplus, most_steps=100)
 
 
 def is_unbounded(tilt: Tilt, spread: float) -> bool:

@@ -2,20 +2,44 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
+
+from scipy import special
 
 from qpd.stats.design import Design, Question, QuestionError
 from qpd.stats.exact.tables import cross_table, independence_test, pearson_statistic
 from qpd.stats.family import GROUPS, USABLE, Effect, Family, FamilyInfo, Option
 from qpd.stats.intervals import root_noncentrality
-from qpd.stats.power import log_level_chi2
+from qpd.stats.likelihood_power import Signal, two_group_signal
+from qpd.stats.power import chi2_critical
 from qpd.stats.question_checks import class_count
 from qpd.stats.result import Result
 from qpd.stats.sample import Sample
+from qpd.stats.tails import log_chi2_tail
 from qpd.stats.variables import Variable
 
 
 def _log_level(design: Design, rows: float) -> float:
-    return log_level_chi2(design.power, design.effect**2 * rows, design.df or 1)
+    df = design.df or 1
+    critical = chi2_critical(design.power, design.effect**2 * rows, df)
+    if design.share is not None or design.frequency is not None:
+        drift, spread, slack = _lopsided_signal(design)
+        root = math.sqrt(chi2_critical(design.power, drift**2 * rows, df))
+        root -= (spread - 1) * special.ndtri(design.power) + slack / math.sqrt(rows)
+        critical = min(critical, max(root, 0.0) ** 2)
+    return log_chi2_tail(critical, df)
+
+
+@lru_cache(maxsize=1024)
+def _lopsided_signal(design: Design) -> Signal:
+    """Of the tables with this w, the hardest to detect has its rarest row and column coincide."""
+    share, frequency = (min(x or 0.5, 1 - (x or 0.5)) for x in (design.share, design.frequency))
+    odds = share / (1 - share) * (1 - frequency) / frequency
+    # Two margins allow only so large a w. Beyond that, the rest of the table must supply it.
+    w = min(design.effect, 0.9 * math.sqrt(min(odds, 1 / odds)))
+    gap = w * math.sqrt(frequency * (1 - frequency) / (share * (1 - share)))
+    signal = two_group_signal(share, frequency + (1 - share) * gap, frequency - share * gap)
+    return signal._replace(drift=signal.drift * design.effect / w)
 
 
 def _check_variables(design: Design, question: Question, by_role: Mapping[str, Variable]) -> None:
@@ -52,7 +76,12 @@ FAMILY = Family(
         name="chi2",
         summary="Whether two categorical variables are independent",
         effect=Effect("Cohen's w", 0, 1e-4, 10, (0.05, 0.1, 0.2, 0.3, 0.5), signed=False),
-        options=(Option("df", "the table's (rows - 1) * (columns - 1)", required=True), USABLE),
+        options=(
+            Option("df", "the table's (rows - 1) * (columns - 1)", required=True),
+            Option("share", "the smallest group's share of the rows, if it is rare"),
+            Option("frequency", "the rarest outcome's share of the rows, if it is rare"),
+            USABLE,
+        ),
         roles=(Option("column", "the outcome", required=True, needs="groups"), GROUPS),
         alternatives=("two-sided",),
     ),

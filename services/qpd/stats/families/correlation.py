@@ -7,18 +7,30 @@ from qpd.stats.exact.coarse import guard_groups, yes_or_no
 from qpd.stats.exact.textbook import PValue
 from qpd.stats.family import Effect, Family, FamilyInfo, Option
 from qpd.stats.least_squares import fit_slope
-from qpd.stats.power import log_level_normal, log_sides, normal_critical
+from qpd.stats.power import log_level_normal, log_level_t, log_sides, normal_critical
 from qpd.stats.result import Result
 from qpd.stats.sample import Sample
 from qpd.stats.tails import Z_95, log_p_t, log_t_tail
 
 
 def _log_level(design: Design, rows: float) -> float:
+    if design.power >= 0.5:
+        return _log_fisher_level(design, rows)
+    # Fisher's approximation is poor in the tail that a low power asks about. Holding one column
+    # fixed gives a noncentral t, whose narrower spread errs on the safe side there.
+    shift = abs(design.effect) * math.sqrt((rows - 2) / (1 - design.effect**2))
+    half = design.model_copy(update={"power": 0.5})
+    return min(log_level_t(design, shift, rows - 2), _log_fisher_level(half, rows))
+
+
+def _log_fisher_level(design: Design, rows: float) -> float:
     # Fisher's atanh(r) is nearly normal, with variance 1 / (n - 3).
     r, root = abs(design.effect), math.sqrt(rows - 3)
     critical = normal_critical(design, (math.atanh(r) + r / (2 * (rows - 1))) * root) / root
     level = log_sides(design) + log_t_tail(math.sinh(critical) * math.sqrt(rows - 2), rows - 2)
-    # On a few rows that can promise more than a z test would, and would rise with n.
+    # On a few rows that can promise more than a z test would, or than one more row does.
+    if rows < 10:
+        level = max(level, _log_fisher_level(design, rows + 1))
     return max(level, log_level_normal(design, r * math.sqrt(rows / (1 - r * r))))
 
 

@@ -11,6 +11,7 @@ from qpd.stats.family import COVARIATES, Effect, Family, FamilyInfo, Option
 from qpd.stats.least_squares import fit_slope
 from qpd.stats.means import t_interval
 from qpd.stats.power import log_level_t
+from qpd.stats.question_checks import named_alleles
 from qpd.stats.result import Result
 from qpd.stats.sample import Sample
 from qpd.stats.tails import log_p_t
@@ -35,7 +36,7 @@ def _run(design: Design, question: Question, sample: Sample) -> Result:
         )
         p_value = safer(p_value, association.p_value)
     variable = sample.tested["predictor"].variable
-    allele = variable.levels[-1] if variable.kind == "genotype" and variable.levels else None
+    allele = variable.levels[-1] if named_alleles(variable) else None
     unit = f"per copy of {allele} at {variable.name}" if allele else f"per unit of {variable.name}"
     if variable.kind == "category":
         unit = f"with {sample.label('predictor')}"

@@ -20,6 +20,7 @@ from qpd.stats.family import (
 )
 from qpd.stats.intervals import ratio_interval
 from qpd.stats.likelihood_power import Signal, two_group_signal
+from qpd.stats.question_checks import named_alleles
 from qpd.stats.result import Result, Untestable
 from qpd.stats.sample import Floats, Sample
 from qpd.stats.variables import Variable, variable_key
@@ -34,11 +35,9 @@ def _signal(design: Design) -> Signal:
 
 
 def _allele_position(variant: Variable, allele: str) -> int:
-    keys = [variable_key(level) for level in variant.levels]
-    if variant.kind != "genotype":
-        raise QuestionError(
-            f"{variant.name!r} holds counts and names no alleles, so leave out --effect-allele."
-        )
+    keys = [variable_key(level) for level in named_alleles(variant)]
+    if not keys:
+        raise QuestionError(f"{variant.name!r} names no alleles, so leave out --effect-allele.")
     if variable_key(allele) not in keys:
         raise QuestionError(
             f"--effect-allele {allele!r} is not an allele of {variant.name!r}, "
@@ -61,7 +60,7 @@ def _counted(question: Question, sample: Sample) -> tuple[Floats, str | None]:
         raise Untestable(
             "no_variation", f"Every complete row has the same genotype at {variant.name!r}."
         )
-    if variant.kind != "genotype":
+    if not named_alleles(variant):
         return copies, None
     if (
         question.effect_allele is not None
@@ -99,9 +98,7 @@ FAMILY = Family(
     info=FamilyInfo(
         name="snp",
         summary="A variant's association with case status",
-        effect=Effect(
-            "odds ratio per allele", 1, 0.001, 1000, (1.1, 1.2, 1.3, 1.5, 2.0), ratio=True
-        ),
+        effect=Effect("odds ratio per allele", 1, 0.01, 100, (1.1, 1.2, 1.3, 1.5, 2.0), ratio=True),
         options=(
             Option("frequency", "the effect allele's frequency in controls", required=True),
             Option("share", "the cases' share of the rows", default=0.5),

@@ -26,9 +26,12 @@ _LOPSIDED = 0.2 - 1e-9
 
 def _log_level(design: Design, rows: float) -> float:
     share = min(share_of(design), 1 - share_of(design))
-    # With lopsided groups, Welch's statistic has little more than the smaller one's freedom.
-    df = rows - 2 if share > _LOPSIDED else rows * share - 1
-    return log_level_t(design, abs(design.effect) * math.sqrt(rows * share * (1 - share)), df)
+    smaller, df = rows * share, rows - 2
+    if share < _LOPSIDED:
+        # Welch's statistic now has little more than the smaller group's degrees of freedom.
+        smaller = smaller if smaller >= 10 else max(2, math.floor(smaller))
+        df = smaller - 1
+    return log_level_t(design, abs(design.effect) * math.sqrt(smaller * (1 - share)), df)
 
 
 def _run(design: Design, question: Question, sample: Sample) -> Result:

@@ -1,0 +1,63 @@
+"""Pricing a `t` request, against the same bisection over statsmodels' `solve_power`."""
+
+import math
+import statistics
+import sys
+import time
+from functools import partial
+
+import numpy as np
+from statsmodels.stats.power import TTestPower
+
+from qpd.policies.policy import Policy, Standing
+from qpd.policies.pricing import price
+from qpd.stats.design import Design
+from qpd.stats.registry import least_samples, log_level
+
+TARGET = 25
+ROUNDS = 15
+
+
+def statsmodels_level(design, n):
+    alternative = "larger" if design.alternative == "greater" else "two-sided"
+    level = TTestPower().solve_power(design.effect, n, None, design.power, alternative)
+    return math.log(np.asarray(level).item())
+
+
+def timed(level_of, design, samples):
+    """The seconds and the cost of one price, with nothing remembered from earlier ones."""
+    log_level.cache_clear()
+    least_samples.cache_clear()
+    policy = Policy()
+    standing = Standing(policy.opening_wealth(), samples)
+    start = time.perf_counter()
+    cost = price(policy, standing, partial(level_of, design)).cost
+    return time.perf_counter() - start, cost
+
+
+def main():
+    met = True
+    for alternative in ("greater", "two-sided"):
+        design = Design(test="t", effect=0.1, power=0.95, alternative=alternative)
+        ours, theirs = [], []
+        for samples in range(2000, 2000 + ROUNDS):
+            our_seconds, our_cost = timed(log_level, design, samples)
+            their_seconds, their_cost = timed(statsmodels_level, design, samples)
+            # statsmodels finds a level to about 1e-5, which can move a cost by one.
+            if abs(our_cost - their_cost) > 1:
+                sys.exit(f"The costs differ at {samples} samples: {our_cost} and {their_cost}.")
+            ours.append(our_seconds)
+            theirs.append(their_seconds)
+        our_time, their_time = statistics.median(ours), statistics.median(theirs)
+        ratio = their_time / our_time
+        met &= ratio >= TARGET
+        print(
+            f"Pricing a t request ({alternative}): {our_time * 1000:.2f} ms against "
+            f"{their_time * 1000:.0f} ms, {ratio:.0f} times faster. "
+            f"Target {TARGET}: {'met' if ratio >= TARGET else 'MISSED'}"
+        )
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
