@@ -30,7 +30,7 @@ def looks_like_genotypes(cells: Cells) -> bool:
         return cells.share(flags) >= 0.5 and not any(re.match(r"[01][.,]0*[1-9]", t) for t in texts)
     pairs = [_pair(text, _BASES) for text in texts]
     calls = cells.share([pair is not None for pair in pairs])
-    blanks = cells.share([bool(_NO_CALL.fullmatch(text)) for text in texts])
+    blanks = cells.share([text in DASHES or bool(_NO_CALL.fullmatch(text)) for text in texts])
     # Codes of places, such as CA, GA and CT, have too many letters to be one variant's alleles.
     alleles = {allele for pair in pairs if pair for allele in pair}
     return calls > 0.9 * (1 - blanks) and calls > 0 and len(alleles) <= 2

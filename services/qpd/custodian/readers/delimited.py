@@ -16,6 +16,7 @@ _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"
 _FORMATS = {"\t": "TSV", ",": "CSV", ";": "CSV with semicolons", " ": "space-separated text"}
 _ONE_COLUMN = "\0"
 _SAMPLE_ROWS = 200
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9.]+,[0-9]+([eE][-+]?[0-9]+)?\s*")
 
 
 def read_delimited(text: bytes, delimiter: str | None) -> tuple[str, Iterator[Row]]:
@@ -39,8 +40,8 @@ def _lines(text: bytes, delimiter: str) -> Iterable[str]:
     if b'" ' not in text:
         return lines
     # Strict parsing catches a quote left open, but would also refuse a space after a closed one.
-    padding = re.compile(f'(?<=[^"{re.escape(delimiter)}])" +(?={re.escape(delimiter)}|$)')
-    return (padding.sub('"', line) for line in lines)
+    padded = re.compile(f'("(?:[^"]|"")*+")(?: +(?={re.escape(delimiter)}|$))?')
+    return (padded.sub(r"\1", line) for line in lines)
 
 
 def _rows(text: bytes, delimiter: str) -> Iterator[Row]:
@@ -104,8 +105,8 @@ def _may_be_spaces(text: bytes, rival: str) -> bool:
     """Cells often hold spaces, so spaces split only where the rival has a poor claim."""
     rows = _sample(text, rival)
     if rival == ",":
-        body = "\n".join(map(",".join, rows[1:]))
-        return not re.search("(?<![0-9]),|,(?![0-9])", body) and len(rows[0]) < len(rows[-1])
+        words = [word for row in _sample(text, " ")[len(rows) // 2 :] for word in row]
+        return all(_DECIMAL_COMMA.fullmatch(word) for word in words if "," in word)
     if rival == "\t":
         uneven = len(set(map(len, rows[len(rows) // 2 :] + rows[:1]))) > 1
         return uneven and len({len(" ".join(row).split()) for row in rows}) == 1
@@ -115,7 +116,6 @@ def _may_be_spaces(text: bytes, rival: str) -> bool:
 def _one_column_of_numbers(rows: list[list[str]], delimiter: str) -> bool:
     if delimiter == " ":
         return all(len(row) == 1 for row in rows[1:]) and len(rows) > 1
-    number = re.compile(r"[-+]?[0-9.]+,[0-9]+([eE][-+]?[0-9]+)?\s*")
     return len(rows[0]) == 1 and all(
-        len(row) == 1 or number.fullmatch(",".join(row)) for row in rows[1:]
+        len(row) == 1 or _DECIMAL_COMMA.fullmatch(",".join(row)) for row in rows[1:]
     )

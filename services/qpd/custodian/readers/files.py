@@ -39,7 +39,7 @@ def genotype_format(path: Path) -> str | None:
     with reading(path):
         if path.exists() and not path.is_file():
             return None  # A pipe can be read only once, so it is taken for a table.
-        with path.open("rb") as file, _unpacked(file) as content:
+        with path.open("rb") as file, unpacked(file) as content:
             start = content.read(64)
     marked = start.startswith((b"BCF\2", b"#CHROM\tPOS")) or b"##fileformat=VCF" in start
     return "VCF" if marked or path.name.lower().endswith((".vcf", ".vcf.gz", ".bcf")) else None
@@ -47,7 +47,7 @@ def genotype_format(path: Path) -> str | None:
 
 def read_bytes(path: Path) -> bytes:
     """The whole of a table, decompressed."""
-    with reading(path), path.open("rb") as file, _unpacked(file) as content:
+    with reading(path), path.open("rb") as file, unpacked(file) as content:
         limits.check_table_bytes(path.stat().st_size)
         whole = io.BytesIO()
         while block := content.read(2**20):
@@ -56,7 +56,7 @@ def read_bytes(path: Path) -> bytes:
     return whole.getvalue()
 
 
-def _unpacked(file: io.BufferedReader) -> io.BufferedIOBase:
+def unpacked(file: io.BufferedReader) -> io.BufferedIOBase:
     start = file.peek(10)
     if start.startswith(b"\x1f\x8b"):
         return gzip.GzipFile(fileobj=file)

@@ -64,7 +64,8 @@ def assemble(format_name: str, rows: Iterator[Row], notes: list[str], padded: bo
         )
     body = head[position + 1 :]
     names = [tidy(cell) for cell in header]
-    if not padded and _has_row_names(names, body):
+    # With commas, the surplus cell is more likely the second half of a decimal number.
+    if not padded and format_name != "CSV" and _has_row_names(names, body):
         names.insert(0, "")
     return collect(format_name, head[position], names, chain(body, rows), notes, padded)
 
@@ -111,8 +112,12 @@ def _has_row_names(names: list[str], body: list[Row]) -> bool:
         and all(len(cells) == len(names) + 1 for _, cells in body)
         and any(cells[-1].strip() for _, cells in body)
         and [cells[0] for _, cells in body] == [str(row + 1) for row in range(len(body))]
-        and names[0].lower() not in ("id", "iid")
+        and (names[0].lower() != "id" or _could_be_ids([cells[1] for _, cells in body]))
     )
+
+
+def _could_be_ids(cells: list[str]) -> bool:
+    return len(set(cells)) == len(cells) and not any("." in cell for cell in cells)
 
 
 def _flush(chunk: list[list[str]], columns: list[TextColumn], rows: int) -> None:

@@ -1,8 +1,8 @@
 """Reads the genotypes of a VCF or BCF file, with cyvcf2 (htslib)."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,12 @@ from qpd.custodian.coding.alleles import Tally
 from qpd.custodian.readers.files import reading
 from qpd.custodian.readers.genotype_file import Variant, variant_name
 from qpd.custodian.readers.table import Table
+from qpd.custodian.readers.vcf_outline import check_outline
 from qpd.custodian.storage.packing import NO_CALL
 from qpd.custodian.wording import quoted
 from qpd.errors import InputError
 
 _NO_SECOND_ALLELE = -2
-_LAST_CALL = re.compile(rb"(\n|\t[0-9.]+[/|][0-9.]+(:[^\t]*)?)\Z")
-_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
 class VcfFile:
@@ -34,8 +33,8 @@ class VcfFile:
         self.kinds: dict[str, str] = {}
         self.notes: list[str] = []
         self._several, self._haploid, self._uncalled = Tally(), Tally(), Tally()
-        self._check_end()
-        with closing(self._open()) as file:
+        self._records_held = check_outline(path)
+        with closing(self._open()) as file, reading(path):
             self.ids: list[str] = [sample.strip() for sample in file.samples]
         self.id_numbers: Sequence[int] = range(1, len(self.ids) + 1)
         if not self.ids:
@@ -112,35 +111,23 @@ class VcfFile:
         cyvcf2.cyvcf2.set_htslib_log_level(0)
         try:
             # An absolute path, which htslib cannot take for a URL.
-            return cyvcf2.VCF(str(self._path.absolute()), lazy=True)
+            return cyvcf2.VCF(str(self._path.absolute()))
         except Exception as error:  # cyvcf2 raises Exception itself
             raise InputError(
-                f"The header of {quoted(self._path.name)} cannot be read. It must begin "
-                "##fileformat=VCF, with no byte-order mark, and end in a #CHROM line with tabs "
-                "between the columns and no sample named twice."
+                f"The header of {quoted(self._path.name)} cannot be read. Check its ## lines, "
+                "and that the file is plain, gzip or bgzip."
             ) from error
 
     def _records(self, file: Any) -> Iterator[Any]:
+        """Stops before any empty lines at the end, of which htslib would make records."""
         number = 1
         try:
-            for record in file:
+            for record in islice(file, self._records_held):
+                _ = record.ID, record.FILTER, record.FORMAT  # These may fail to decode.
                 yield record
                 number += 1
         except Exception as error:
             raise InputError(
-                f"Record {number:,} of {quoted(self._path.name)} cannot be read. Check that it has "
-                "tabs between its fields and a call for everyone, and that the file is whole."
+                f"Record {number:,} of {quoted(self._path.name)} cannot be read. Check that its "
+                "calls are written like 0/1, and that its fields fit the header."
             ) from error
-
-    def _check_end(self) -> None:
-        """htslib reads a file cut between two blocks, or inside its last call, as a valid one."""
-        with reading(self._path), self._path.open("rb") as file:
-            start = file.read(16)
-            file.seek(max(self._path.stat().st_size - 1000, 0))
-            end = file.read()
-        if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC":
-            whole = end.endswith(_BGZF_END)
-        else:
-            whole = start[:2] != b"##" or bool(_LAST_CALL.search(end))
-        if not whole:
-            raise InputError(f"{quoted(self._path.name)} is cut short at its end. Copy it again.")

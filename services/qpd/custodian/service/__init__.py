@@ -1,0 +1,1 @@
+"""The custodian as a service on Kafka."""

@@ -1,0 +1,98 @@
+"""The open tests: each is run once, and reported until the history shows it settled."""
+
+import logging
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
+
+from qpd.custodian.commitments import Commitments
+from qpd.custodian.runner import Job, job_for, report
+from qpd.custodian.store import SampleStore
+from qpd.errors import InputError, QpdError
+from qpd.home import Home
+from qpd.ledger.state import State
+from qpd.log.kafka.publisher import Publisher
+from qpd.messages.signing import SignedCommand, sign
+
+_FIRST_RETRY_SECONDS = 2
+_LONGEST_RETRY_SECONDS = 20
+"""Under the grace that the processor gives after an outage."""
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Task:
+    job: Job
+    key: str = ""
+    """The custodian's public key at the last try."""
+    tries: int = 0
+    due: float = 0
+    running: Future[None] | None = None
+    outcome: SignedCommand | None = None
+    problem: str | None = None
+
+
+class Tasks:
+    def __init__(self, publisher: Publisher, threads: int, registry: CollectorRegistry) -> None:
+        self._publisher = publisher
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="test")
+        self._tasks: dict[str, dict[int, _Task]] = {}
+        self._seconds = Histogram("qpd_test_seconds", "The time to run a test.", registry=registry)
+        self._failures = Counter(
+            "qpd_test_failures", "Tries at a test that ended with no report.", registry=registry
+        )
+        self._open = Gauge(
+            "qpd_open_tests", "Granted tests that await an outcome.", ["ledger"], registry=registry
+        )
+
+    def update(self, ledger: str, home: Home, state: State | None) -> None:
+        """Start what is new or due again. With no state, the ledger is not to be served."""
+        earlier = self._tasks.pop(ledger, {})
+        self._open.labels(ledger).set(len(state.core.open) if state else 0)
+        if state is None or not state.core.open:
+            return
+        tasks = {n: earlier.get(n) or _Task(job_for(state, n)) for n in state.core.open}
+        self._tasks[ledger] = tasks
+        key = state.core.custodian_key
+        for task in tasks.values():
+            is_idle = task.running is None or task.running.done()
+            if is_idle and (task.key != key or time.monotonic() >= task.due):
+                task.key = key
+                task.running = self._pool.submit(self._try, task, home)
+
+    def problems(self) -> list[str]:
+        tasks = [task for each in list(self._tasks.values()) for task in each.values()]
+        return sorted({f"ledger {task.job.ledger}" for task in tasks if task.problem})
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def _try(self, task: _Task, home: Home) -> None:
+        try:
+            self._publisher.start(self._signed_outcome(task, home)).add_errback(self._unsent, task)
+            task.problem = None
+        except Exception as error:
+            # The test stays open. It is tried again until the processor expires it.
+            self._unsent(task, error)
+        pause = _FIRST_RETRY_SECONDS * 2 ** min(task.tries, 10)
+        task.tries, task.due = task.tries + 1, time.monotonic() + min(pause, _LONGEST_RETRY_SECONDS)
+
+    def _signed_outcome(self, task: _Task, home: Home) -> SignedCommand:
+        key = home.keyring.find(task.key)
+        if key is None:
+            raise InputError(f"{home.keyring.folder} lacks the custodian's key, {task.key}.")
+        if task.outcome is not None:
+            return sign(task.outcome.command, key)
+        with self._seconds.time():
+            commitments = Commitments(home.commitment_secret, create=True)
+            task.outcome = report(task.job, SampleStore(home.data), commitments, key)
+        return task.outcome
+
+    def _unsent(self, task: _Task, error: BaseException) -> None:
+        task.problem = str(error) if isinstance(error, QpdError) else repr(error)
+        self._failures.inc()
+        facts = {"ledger": task.job.ledger, "request": task.job.request, "problem": task.problem}
+        _log.error("A test was not reported, and will be tried again", extra=facts)
