@@ -95,7 +95,8 @@ class Scenario:
         """A signed request. By default it is the paper's: one-sided t, effect 0.1, power 0.95."""
         shape = {"test": "t", "effect": 0.1, "power": 0.95, "alternative": "greater"}
         shape |= {name: fields.pop(name) for name in Design.model_fields if name in fields}
-        design, question = design or Design(**shape), question or Question(column=column)
+        design = design or Design(**shape)
+        question = question or Question(column=column, sigma=1.0 if design.test == "z" else None)
         return self.signed(commands.RequestTest, by, design=design, question=question, **fields)
 
     def request(self, *arguments, **fields):

@@ -21,7 +21,8 @@ class SamplePrice(Value):
     def of(self, samples: int) -> str:
         """The exact price of so many samples, as a decimal."""
         with localcontext(prec=40):
-            return format(Decimal(self.amount) * samples, "f")
+            total = format(Decimal(self.amount) * samples, "f")
+        return f"{total}0" if total[-2:-1] == "." else total  # Money reads 12.50, not 12.5.
 
 
 class Terms(Value):

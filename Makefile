@@ -1,0 +1,52 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: help setup demo demo-kafka test test-containers lint bench calibrate soak schemas lock
+
+help: ## List the targets
+	@awk -F':.*## ' '/^[a-z-]+:.*## /{printf "%-16s %s\n", $$1, $$2}' Makefile
+
+setup: $(READY) ## Make .venv, with qpd and the pinned dependencies
+
+$(READY): pyproject.toml requirements/dev.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qpd needs Python 3.11 or later: try make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements/dev.txt --editable .
+	touch $@
+
+demo: $(READY) ## Play a consortium on simulated data, and leave its ledger in qpd-demo
+	@$(BIN)/qpd demo
+
+demo-kafka: $(READY) ## The same through a real local broker (needs Java 17 and Maven)
+	@$(BIN)/qpd demo-kafka
+
+test: $(READY) ## Run the tests. Those that lack a broker, Docker or a browser say so
+	$(BIN)/pytest --numprocesses 2 $(ARGS)
+
+test-containers: $(READY) ## Run the container tests, as root on a private engine if none runs
+	.ci/containers
+
+lint: $(READY) ## Check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(READY) ## Run the benchmarks, or one with ONLY=name
+	@missed=0; for file in tests/benchmarks/bench_$(or $(ONLY),*).py; do \
+		$(BIN)/python -m tests.benchmarks.$$(basename $$file .py) $(ARGS) || missed=1; echo; \
+	done; exit $$missed
+
+calibrate: $(READY) ## Simulate every test family's false-positive rate and power
+	$(BIN)/python -m tests.calibration.run $(ARGS)
+
+soak: $(READY) ## Run Kafka under load through 200 seeded faults
+	$(BIN)/python -m tests.soak.run $(ARGS)
+
+schemas: $(READY) ## Write schemas/ from the message models
+	$(BIN)/python -m tests.support.schemas
+
+lock: ## Pin the dependencies again (needs uv)
+	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra dev --output-file requirements/dev.txt
+	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --constraint requirements/dev.txt --output-file requirements/runtime.txt

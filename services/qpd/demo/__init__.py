@@ -1,0 +1,1 @@
+"""The paper's replication consortium, played on a simulated cohort."""

@@ -1,0 +1,16 @@
+"""Writes schemas/ from the message models: `make schemas`."""
+
+import json
+
+from qpd.messages.schemas import json_schemas
+from tests.support.needs import ROOT
+
+
+def generated():
+    documents = json_schemas()
+    return {name: json.dumps(each, indent=2) + "\n" for name, each in documents.items()}
+
+
+if __name__ == "__main__":
+    for name, text in generated().items():
+        (ROOT / "schemas" / name).write_text(text)
