@@ -6,16 +6,22 @@ from typing import TYPE_CHECKING
 from qpd.errors import InputError, IntegrityError, QpdError, Refused, Unavailable
 
 if TYPE_CHECKING:
+    from qpd.audit.receipts import Verified
+    from qpd.audit.result import AuditResult, Finding
     from qpd.client.answers import Confirmation, Deposited, HistoryEntry, Outcome, Status
     from qpd.client.asking import log_level
+    from qpd.client.auditing import audit_file
     from qpd.client.ledger import Ledger
+    from qpd.client.proving import verify_receipt
     from qpd.custodian.options import DataSummary, ReadOptions
     from qpd.ledger.quotes import Menu, Quote
 
 __all__ = [
+    "AuditResult",
     "Confirmation",
     "DataSummary",
     "Deposited",
+    "Finding",
     "HistoryEntry",
     "InputError",
     "IntegrityError",
@@ -28,10 +34,18 @@ __all__ = [
     "Refused",
     "Status",
     "Unavailable",
+    "Verified",
+    "audit_file",
     "log_level",
+    "verify_receipt",
 ]
 
 _MODULES = {
+    "AuditResult": "audit.result",
+    "Finding": "audit.result",
+    "Verified": "audit.receipts",
+    "audit_file": "client.auditing",
+    "verify_receipt": "client.proving",
     "Ledger": "client.ledger",
     "log_level": "client.asking",
     "Menu": "ledger.quotes",

@@ -10,7 +10,7 @@ from qpd.client.answers import Confirmation, Deposited, Outcome
 from qpd.client.asking import RequestOptions, new_id, request_of
 from qpd.client.connection import Address, connect, execute, held_state, key_for, safe_to_retry
 from qpd.client.opening import Plan, open_embedded, open_remote
-from qpd.client.reading import LedgerReader
+from qpd.client.proving import LedgerProver
 from qpd.client.request_lists import signed_list
 from qpd.client.requesting import find_command, send_request
 from qpd.client.terms import TermOptions, price_of, terms_of
@@ -29,7 +29,7 @@ from qpd.messages.signing import sign
 Folder = str | os.PathLike[str]
 
 
-class Ledger(LedgerReader):
+class Ledger(LedgerProver):
     """A refused request is an `Outcome`. Any other refused command raises `Refused`.
 
     A command with the `id` of an earlier one, and the same content, returns the first answer and

@@ -13,6 +13,7 @@ from qpd.ledger.state import VARIABLES
 from qpd.log.cache import StateCache
 from qpd.log.interface import Batch
 from qpd.log.sqlite import CHECKPOINT, SqliteLog
+from qpd.messages.checkpoint import check_note
 from qpd.messages.records import record_hash
 
 _SAVE_EVERY = 20_000
@@ -63,6 +64,8 @@ class Book:
         position = self.position
         for record in batch.records:
             position = follow(position, record)
+        if batch.checkpoint and position.state is not None:
+            check_note(batch.checkpoint, position.checkpoint, position.state.core.processor_key)
         self.log.copy(batch, notes)
         self._move_to(position)
 

@@ -1,0 +1,154 @@
+"""The half of an audit that needs the custodian's folder: deposits, commitments and p-values."""
+
+from collections import Counter
+from pathlib import Path
+
+from qpd.audit.result import DataChecks, Finding, Wrong
+from qpd.custodian.commitments import Commitments
+from qpd.custodian.runner import Job, compute, job_for
+from qpd.custodian.store import SampleStore
+from qpd.errors import InputError, IntegrityError
+from qpd.home import Home
+from qpd.ledger.narration import from_log
+from qpd.ledger.state import State
+from qpd.messages.commands import AttestDeposit, ReportOutcome, Verdict, Void
+from qpd.messages.events import Event, SamplesDeposited, TestSettled
+from qpd.stats.result import Result
+
+RESULT_TOLERANCE = 1e-6
+"""How far a log p-value or an estimate may move between libraries, as a share of 1 + its size."""
+
+
+class DataAudit:
+    """Findings never quote a p-value that the ledger keeps hidden, as reports get passed on."""
+
+    def __init__(self, folder: Path) -> None:
+        """`folder` is the custodian's, or only the `data` folder in it."""
+        home = Home(folder)
+        self._store = SampleStore(home.data if home.data.is_dir() else home.path)
+        if not self._store.folder.is_dir() or not self._store.digests():
+            raise InputError(f"{folder} holds no deposits. --data takes the custodian's folder.")
+        secret = home.commitment_secret
+        self._commitments = Commitments(secret) if secret.exists() else None
+        self._counts: Counter[str] = Counter()
+        self._damaged: set[str] = set()
+
+    def checks(self) -> DataChecks:
+        return DataChecks(**self._counts)
+
+    def check(self, event: Event, state: State) -> Finding | None:
+        body, command = event.body, event.cause.command
+        try:
+            if isinstance(body, SamplesDeposited) and isinstance(command, AttestDeposit):
+                self._check_deposit(command)
+            elif isinstance(body, TestSettled) and isinstance(command, ReportOutcome):
+                self._check_outcome(job_for(state, body.request), command.outcome)
+            elif isinstance(body, TestSettled):
+                self._counts["expired"] += 1
+        except Wrong as wrong:
+            return wrong.at(event.number)
+        return None
+
+    def _check_deposit(self, command: AttestDeposit) -> None:
+        try:
+            self._store.verify(command.digest)
+            stored = self._store.deposit(command.digest)
+        except IntegrityError as error:
+            self._damaged.add(command.digest)
+            raise Wrong("deposit", f"the rows do not match its digest. {error}") from None
+        for name in ("rows", "member"):
+            held, attested = getattr(stored, name), getattr(command, name)
+            if held != attested:
+                problem = f"the stored deposit has {name} {held}, and it records {attested}"
+                raise Wrong("deposit", problem, held, attested)
+        self._counts["deposits"] += 1
+
+    def _check_outcome(self, job: Job, outcome: Verdict | Void) -> None:
+        committed = self._opened(job, outcome) if isinstance(outcome, Verdict) else None
+        if self._damaged.intersection(job.digests):
+            return  # The deposit has its finding, and its rows prove nothing about any test.
+        try:
+            result = compute(job, self._store)
+        except IntegrityError as error:
+            raise Wrong("outcome", f"its test cannot be run again. {error}") from None
+        if isinstance(result, Result) and isinstance(outcome, Verdict):
+            _check_verdict(job, result, outcome, committed)
+            self._counts["p_values"] += 1
+            return
+        expected, recorded = _kind(result), _kind(outcome)
+        if expected != recorded:
+            problem = f"the rows give {expected}, and it records {recorded}"
+            raise Wrong("outcome", problem, expected, recorded)
+        self._counts["voids"] += 1
+
+    def _opened(self, job: Job, verdict: Verdict) -> float | None:
+        if self._commitments is None:
+            return None
+        try:
+            opening = self._commitments.open(job.ledger, job.request, verdict.sealed)
+        except IntegrityError:
+            raise Wrong("commitment", "the custodian's secret does not open it") from None
+        if opening.commitment != verdict.commitment:
+            raise Wrong("commitment", "its commitment is not to its sealed p-value")
+        if problem := contradiction(verdict, job.log_level, opening.log_p_value):
+            raise Wrong("commitment", problem)
+        self._counts["commitments"] += 1
+        return opening.log_p_value
+
+
+def contradiction(verdict: Verdict, log_level: float, log_p_value: float) -> str | None:
+    """How an outcome disagrees with the p-value that it commits to, if it does."""
+    if not log_p_value <= 0 or verdict.discovery != (log_p_value <= log_level):
+        return "its verdict does not follow from the p-value that it commits to"
+    if verdict.result is not None and verdict.result.log_p_value != log_p_value:
+        return "it publishes one p-value and commits to another"
+    return None
+
+
+def _check_verdict(job: Job, result: Result, verdict: Verdict, committed: float | None) -> None:
+    log_p_value, published = result.log_p_value, verdict.result
+    discovery = log_p_value <= job.log_level
+    if discovery != verdict.discovery and not _close(log_p_value, job.log_level):
+        words = ("no discovery", "a discovery")
+        problem = f"the rows give {words[discovery]}, and it records {words[verdict.discovery]}"
+        raise Wrong("outcome", problem, discovery, verdict.discovery)
+    if published is not None and not _close(log_p_value, published.log_p_value):
+        wanted, found = from_log(log_p_value, 7), from_log(published.log_p_value, 7)
+        problem = f"the rows give p = {wanted}, and it records {found}"
+        raise Wrong("outcome", problem, log_p_value, published.log_p_value)
+    if committed is not None and not _close(log_p_value, committed):
+        raise Wrong("outcome", "the rows give another p-value than the one that it commits to")
+    if result.samples_used != verdict.samples_used:
+        problem = f"the test uses {result.samples_used} rows, and it records {verdict.samples_used}"
+        raise Wrong("outcome", problem, result.samples_used, verdict.samples_used)
+    if published is not None:
+        _check_estimate(result, published)
+
+
+def _check_estimate(result: Result, published: Result) -> None:
+    for (name, wanted), found in zip(
+        _estimate(result).items(), _estimate(published).values(), strict=True
+    ):
+        are_numbers = isinstance(wanted, float) and isinstance(found, float)
+        if wanted != found and not (are_numbers and _close(float(wanted or 0), float(found or 0))):
+            problem = f"the rows give the {name} {wanted}, and it records {found}"
+            raise Wrong("outcome", problem, wanted, found)
+
+
+def _estimate(result: Result) -> dict[str, float | str | None]:
+    low, high = result.interval or (None, None)
+    return {
+        "estimate": result.estimate,
+        "lower bound": low,
+        "upper bound": high,
+        "direction": result.direction,
+        "effect allele": result.effect_allele,
+    }
+
+
+def _kind(outcome: Result | Verdict | Void) -> str:
+    return f"a void ({outcome.code})" if isinstance(outcome, Void) else "a p-value"
+
+
+def _close(expected: float, recorded: float) -> bool:
+    return abs(expected - recorded) <= RESULT_TOLERANCE * (1 + abs(expected))

@@ -1,0 +1,100 @@
+"""What an audit found. `qpd audit --json` prints these same models."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from qpd.errors import IntegrityError
+from qpd.messages.terms import Terms
+
+Code = Literal[
+    "unreadable",
+    "order",
+    "ledger",
+    "chain",
+    "signature",
+    "command",
+    "rule",
+    "queue",
+    "cost",
+    "level",
+    "wealth",
+    "cut",
+    "checkpoint",
+    "cache",
+    "remote",
+    "deposit",
+    "commitment",
+    "outcome",
+]
+Figure = bool | int | float | str | None
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Finding(_Model):
+    """One thing that is wrong."""
+
+    event: int = Field(description="The place in the history, from 1.")
+    code: Code
+    message: str
+    expected: Figure = None
+    recorded: Figure = None
+
+
+class DataChecks(_Model):
+    """How much was checked against the custodian's folder."""
+
+    deposits: int = 0
+    p_values: int = 0
+    commitments: int = 0
+    voids: int = 0
+    expired: int = Field(default=0, description="Tests that missed their deadline, so gave none.")
+
+
+class AuditResult(_Model):
+    """The figures are those after `events`, the last event that replayed without fault."""
+
+    ok: bool
+    findings: tuple[Finding, ...]
+    events: int
+    head: str
+    ledger: str | None = None
+    name: str | None = None
+    time: str | None = None
+    terms: Terms | None = None
+    log_wealth: float | None = None
+    log_floor: float | None = None
+    samples: int = 0
+    reserve: int = 0
+    tests: int = 0
+    discoveries: int = 0
+    open: int = 0
+    queued: int = 0
+    balances: dict[str, int] = Field(default_factory=dict)
+    pinned: bool = Field(default=False, description="Whether the ledger's ID was known beforehand.")
+    checkpoints: tuple[int, ...] = Field(
+        default=(), description="The sizes of the given checkpoints that the history extends."
+    )
+    data: DataChecks | None = None
+
+
+class Wrong(IntegrityError):
+    """What is wrong with the event under replay, as the end of a sentence."""
+
+    def __init__(
+        self, code: Code, problem: str, expected: Figure = None, recorded: Figure = None
+    ) -> None:
+        super().__init__(problem)
+        self.code, self.expected, self.recorded = code, expected, recorded
+
+    def at(self, event: int) -> Finding:
+        return Finding(
+            event=event,
+            code=self.code,
+            message=f"Event {event} is wrong: {str(self).rstrip('.')}.",
+            expected=self.expected,
+            recorded=self.recorded,
+        )

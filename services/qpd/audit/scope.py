@@ -1,0 +1,38 @@
+"""What an audit did and did not check, in words, for the terminal and the report alike."""
+
+from qpd.audit.result import AuditResult
+
+
+def checked(result: AuditResult) -> list[str]:
+    lines = [
+        f"Replayed {_count(result.events, 'event')}: the chain, the signatures, the rules, "
+        "and every cost, level and wealth."
+    ]
+    lines += [f"The history extends the checkpoint at event {n:,}." for n in result.checkpoints]
+    if data := result.data:
+        lines.append(
+            f"Against the custodian's data: {_count(data.deposits, 'deposit')}, "
+            f"{_count(data.p_values, 'p-value')}, {_count(data.commitments, 'commitment')} "
+            f"and {_count(data.voids, 'void test')}."
+        )
+    return lines
+
+
+def not_checked(result: AuditResult) -> list[str]:
+    lines = []
+    if not result.pinned:
+        lines.append("Whose ledger this is. Give its ID with --ledger.")
+    if not result.checkpoints:
+        lines.append("That nothing was cut off or rewritten. Give an earlier --checkpoint.")
+    if result.data is None:
+        lines.append("The p-values. Give the custodian's folder with --data.")
+    else:
+        if result.data.p_values and not result.data.commitments:
+            lines.append("The commitments. They open with the custodian's keys/commitments.secret.")
+        if result.data.expired:
+            lines.append(f"Why {_count(result.data.expired, 'test')} missed the deadline.")
+    return lines
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
