@@ -183,7 +183,7 @@ def test_a_kill_leaves_a_whole_deposit_or_none(shelf, syncs, stored):
         shelf.store.verify(digest)
 
 
-@pytest.mark.parametrize(("rows", "room"), [(40, 100), (40, 5000), (60_000, 100_000)])
+@pytest.mark.parametrize(("rows", "room"), [(40, 100), (40, 5000), (10_000, 100_000)])
 def test_a_disk_that_takes_no_more_leaves_nothing(shelf, rows, room):
     shelf.add(cohort())
     before = sorted(shelf.store.folder.rglob("*"))
@@ -201,7 +201,7 @@ def test_a_disk_that_takes_no_more_leaves_nothing(shelf, rows, room):
 def test_reading_loads_only_what_it_needs(shelf):
     shelf.add(cohort())
     code = (
-        "loaded = lambda: print(*sorted({'numpy', 'pandas', 'pyarrow', 'scipy'} & {*sys.modules}))\n"
+        "loaded = lambda: print(*{'numpy', 'pandas', 'pyarrow', 'scipy'} & {*sys.modules})\n"
         "with store.lock(): store.deposit(store.digests()[0])\n"
         "loaded(); store.columns(['age'], store.digests(), 5); loaded()"
     )

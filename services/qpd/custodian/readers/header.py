@@ -13,6 +13,7 @@ Row = tuple[int, list[str]]
 HEADER_SEARCH_ROWS = 200
 
 _NUMBER = re.compile(r"[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?")
+_BLANKS = ("", "na", "n/a", "nan", "null", ".")
 _YEAR = re.compile(r"(19|20)[0-9][0-9]")
 
 
@@ -25,7 +26,7 @@ def find_header(rows: Sequence[Row]) -> int:
     candidates = []
     for position, (_, cells) in enumerate(rows):
         # R and pandas leave the first column, their row names, without a name.
-        unnamed_first = first not in filled[position] or len(cells) == len(rows[-1][1]) - 1 > 1
+        unnamed_first = first not in filled[position] or _heads_numbered_rows(rows, position)
         if len(filled[position]) + unnamed_first <= usual / 2 or _is_comment(cells):
             continue
         if _looks_like_data(cells, rows[position + 1 :]):
@@ -46,13 +47,29 @@ def _is_comment(cells: list[str]) -> bool:
     return bool(re.match(r"\s*#[#\s]+\S", cells[0])) and not re.fullmatch(r"\s*#\s\w+\s*", cells[0])
 
 
+def _heads_numbered_rows(rows: Sequence[Row], position: int) -> bool:
+    following = [cells for _, cells in rows[position + 1 : position + 2]]
+    return any(len(cells) == len(rows[position][1]) + 1 and cells[0] == "1" for cells in following)
+
+
 def _is_preamble(rows: Sequence[Row], position: int) -> bool:
     """A line of words that happens to split like a header, with the true header under it."""
     below = rows[position + 2 :]
     if not below or _looks_like_data(rows[position + 1][1], below):
         return False
-    width = len(below[-1][1])
-    return len(rows[position + 1][1]) == width and len(rows[position][1]) not in (width, width - 1)
+    (number, cells), (next_number, next_cells) = rows[position : position + 2]
+    if len(next_cells) != len(below[-1][1]) or any(map(_NUMBER.fullmatch, next_cells)):
+        return False
+    set_apart = next_number > number + 1 and below[0][0] == next_number + 1
+    return len(cells) != len(next_cells) or (set_apart and _names_numbers(next_cells, below))
+
+
+def _names_numbers(cells: list[str], below: Sequence[Row]) -> bool:
+    return any(
+        cell.strip().lower() not in _BLANKS and _NUMBER.fullmatch(under.strip())
+        for _, row in below[:3]
+        for cell, under in zip(cells, row, strict=False)
+    )
 
 
 def _looks_like_data(cells: list[str], below: Sequence[Row]) -> bool:
@@ -65,7 +82,7 @@ def _looks_like_data(cells: list[str], below: Sequence[Row]) -> bool:
         column = [text for row in others if (text := row[place].strip().lower())]
         if key in column or (_NUMBER.fullmatch(key) and not _YEAR.fullmatch(key)):
             like_data += 1
-        elif not _YEAR.fullmatch(key) and key not in ("na", "n/a", "."):
+        elif not _YEAR.fullmatch(key) and key not in _BLANKS:
             like_name += 2 * sum(bool(_NUMBER.fullmatch(text)) for text in column) > len(column)
     if like_data <= like_name or names[min(names)] in ("id", "iid", "fid"):
         return False
