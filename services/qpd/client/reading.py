@@ -65,7 +65,9 @@ class LedgerReader:
             connection.wait(lambda _: find_command(connection, id, member) is not None, [])
         signed = find_command(connection, id, member)
         if signed is None:
-            raise InputError(f"No request with the ID {id!r} is on record.")
+            hint = " If it was sent just now, add --wait. If not, see `qpd dead-letters`."
+            hint = hint if connection.book.log.note(COPY_OF) else ""
+            raise InputError(f"No request with the ID {id!r} is on record.{hint}")
         return outcome_of(connection, signed, wait)
 
     def variables(self, pattern: str = "", *, limit: int | None = None) -> list[Variable]:

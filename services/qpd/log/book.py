@@ -69,6 +69,11 @@ class Book:
         self.log.copy(batch, notes)
         self._move_to(position)
 
+    def copy_checked(self, batch: Batch, after: Position, notes: dict[str, str]) -> None:
+        """`copy`, for a caller that has followed the records from `position` to `after` itself."""
+        self.log.copy(batch, notes)
+        self._move_to(after)
+
     def variable_keys(self) -> list[str]:
         changes = self.position.state.changes if self.position.state else ()
         unsaved = (key for name, key in changes if name == VARIABLES.name)

@@ -30,6 +30,10 @@ _TABLES = {
 _VALUE_TYPES = {index.name: index.value_type for index in INDEXES}
 
 
+class DamagedCache(IntegrityError):
+    """The fault is in the cache, and not in the history."""
+
+
 class StateCache:
     """The states of any number of ledgers.
 
@@ -124,8 +128,8 @@ class StateCache:
             raise self._damaged()
         return content
 
-    def _damaged(self) -> IntegrityError:
-        return IntegrityError(f"{self.path} is damaged. Delete it, and the log will rebuild it.")
+    def _damaged(self) -> DamagedCache:
+        return DamagedCache(f"{self.path} is damaged. Delete it, and the log will rebuild it.")
 
 
 class _Entries:

@@ -1,0 +1,114 @@
+"""Opens kafka-python's clients, and names the real cause when the broker will not serve them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from kafka import errors
+from kafka.net.compat import KafkaNetClient
+from kafka.net.manager import KafkaConnectionManager
+from kafka.net.selector import NetworkSelector
+
+from qpd.errors import Unavailable
+from qpd.log.kafka.address import Broker
+
+_TRIES_PER_SERVER = 3
+_LOGIN_ERRORS = (
+    errors.SaslAuthenticationFailedError,
+    errors.UnsupportedSaslMechanismError,
+    errors.IllegalSaslStateError,
+)
+_TIMING = {
+    "bootstrap_timeout_ms": 8000,
+    "request_timeout_ms": 10_000,
+    "reconnect_backoff_ms": 50,
+    "reconnect_backoff_max_ms": 500,
+    "retry_backoff_ms": 50,
+}
+
+
+class Denied(Unavailable):
+    """The broker turned down the login or the operation. Waiting will not help."""
+
+
+class _Manager(KafkaConnectionManager):  # type: ignore[misc]
+    """Left to itself, kafka-python retries any failure to connect and then reports a timeout."""
+
+    def __init__(self, net: Any, **options: Any) -> None:
+        super().__init__(net, **options)
+        self.failures: dict[str, list[BaseException]] = {}
+
+    def get_connection(self, node_id: Any, *arguments: Any, **options: Any) -> Any:
+        if not self.cluster.is_bootstrap(node_id) or self.bootstrapped:
+            return super().get_connection(node_id, *arguments, **options)
+        tries = [self.failures.get(each.node_id, []) for each in self.cluster.bootstrap_brokers()]
+        if min(map(len, tries)) >= _TRIES_PER_SERVER or isinstance(self.cause(), _LOGIN_ERRORS):
+            raise errors.KafkaConnectionError("no server can be used")
+        connection = super().get_connection(node_id, *arguments, **options)
+        connection.init_future.add_errback(self.failures.setdefault(node_id, []).append)
+        return connection
+
+    def cause(self) -> BaseException | None:
+        last = [each[-1] for each in self.failures.values() if each]
+        return max(last, key=lambda error: isinstance(error, _LOGIN_ERRORS), default=None)
+
+
+def open_client(kind: type[Any], broker: Broker, **options: Any) -> Any:
+    """A connected KafkaAdminClient, KafkaConsumer or KafkaProducer."""
+    made: list[tuple[Any, _Manager]] = []
+
+    def network(**settings: Any) -> Any:
+        net = NetworkSelector(**settings)
+        manager = _Manager(net, **settings)
+        made.append((KafkaNetClient(net, manager), manager))
+        return made[-1][0]
+
+    settings = {"client_id": "qpd", **_TIMING, **broker.client_options(), **options}
+    try:
+        return kind(kafka_client=network, **settings)
+    except (errors.KafkaError, OSError) as error:
+        cause: BaseException = error
+        for client, manager in made:
+            cause = manager.cause() or cause
+            client.close()
+        raise _unreachable(broker, cause) from None
+
+
+@contextmanager
+def broker_errors(broker: Broker) -> Iterator[None]:
+    try:
+        yield
+    except errors.KafkaError as error:
+        raise explained(broker, error) from error
+
+
+def explained(broker: Broker, error: BaseException) -> Unavailable:
+    """Takes the errors of both Kafka libraries, which share their names and nothing else."""
+    name = type(error).__name__
+    if "Authorization" in name:
+        what = str(error).partition(": ")[2] or name
+        return Denied(
+            f"The broker at {broker} does not permit this to {broker.user or 'a guest'}: {what}. "
+            "Check the login's ACLs."
+        )
+    if isinstance(error, _LOGIN_ERRORS):
+        return _unreachable(broker, error)
+    return Unavailable(f"The broker at {broker} is down or not answering ({str(error) or name}).")
+
+
+def _unreachable(broker: Broker, cause: BaseException) -> Unavailable:
+    if isinstance(cause, errors.SaslAuthenticationFailedError):
+        return Denied(f"The broker at {broker} refused the login: wrong user name or password.")
+    if isinstance(cause, _LOGIN_ERRORS):
+        return Denied(f"The broker at {broker} does not take {broker.mechanism} logins.")
+    text = str(cause).removeprefix("KafkaConnectionError: ")
+    if "CERTIFICATE_VERIFY_FAILED" in text:
+        reason = text.partition("certificate verify failed: ")[2].partition(" (_ssl")[0]
+        return Denied(
+            f"The certificate of the broker at {broker} is not trusted: {reason.rstrip('.')}. "
+            "Name its authority with ?ca=FILE."
+        )
+    return Unavailable(
+        f"Cannot reach the broker at {broker} ({text}). Is it running, "
+        "and does it want TLS (kafkas://) or a login (USER@)?"
+    )

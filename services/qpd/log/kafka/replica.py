@@ -1,0 +1,209 @@
+"""The verified state of every ledger in some partitions, kept in a cache that may be deleted."""
+
+import logging
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from qpd.errors import IntegrityError
+from qpd.files import storage_errors
+from qpd.ledger.position import BrokenEvent, Position
+from qpd.log.cache import StateCache
+from qpd.log.kafka.cluster import Cluster
+from qpd.log.kafka.feed import Cursor, Feed
+from qpd.log.kafka.following import advance
+from qpd.log.kafka.handover import Custody
+from qpd.log.kafka.reader import Displaced
+from qpd.log.kafka.records import INPUTS, Record
+from qpd.messages.fields import LEDGER_PATTERN
+from qpd.messages.records import record_hash
+
+_MARK = "replica-1"
+_SAVE_EVERY = 10_000
+"""Events folded in memory during a replay."""
+
+_log = logging.getLogger(__name__)
+
+
+class _Marks(BaseModel):
+    """Saved in one transaction with the states."""
+
+    cursors: dict[int, Cursor | None] = {}
+    custody: dict[str, Custody] = {}
+    halted: dict[str, str] = {}
+    unseen: set[str] = set()
+    """Ledgers whose cached head has yet to turn up, since the topic was found to have changed."""
+    inputs: dict[str, int] = {}
+
+
+class Replica:
+    """For one thread. A state taken from it is valid until the next call that reads or saves."""
+
+    def __init__(
+        self, cluster: Cluster, partitions: Iterable[int], path: Path, only: str | None = None
+    ) -> None:
+        self._cluster, self._path, self._only = cluster, path, only
+        self.positions: dict[str, Position] = {}
+        try:
+            self._load()
+        except (IntegrityError, ValidationError):
+            _log.warning("The state cache is damaged, and will be rebuilt", extra={"file": path})
+            delete_cache(path)
+            self._load()
+        self.foreign_records = 0
+        self._changed: set[str] = set()
+        self._unsaved = 0
+        self._own: set[int] = set()
+        try:
+            self._feed = Feed(cluster, {p: self._marks.cursors.get(p) for p in partitions})
+        except BaseException:
+            self._cache.close()
+            raise
+
+    @property
+    def halted(self) -> dict[str, str]:
+        """Ledgers whose history is broken, each with what is wrong."""
+        return self._marks.halted
+
+    @property
+    def inputs(self) -> dict[str, int]:
+        """For one partition: the next offset in each input topic, by the topic's ID."""
+        return self._marks.inputs
+
+    def position(self, ledger: str) -> Position:
+        return self.positions.get(ledger) or Position(ledger)
+
+    def custody(self, ledger: str) -> Custody:
+        return self._marks.custody.get(ledger, Custody())
+
+    def is_live(self, ledger: str) -> bool:
+        known = ledger in self.positions and ledger not in self._marks.unseen
+        return known and ledger not in self.halted and self.custody(ledger).on_broker
+
+    def catch_up(self, *, past_open_transactions: bool = False) -> set[str]:
+        """Read to the end. Returns the ledgers that have changed."""
+        touched: set[str] = set()
+        try:
+            for records in self._feed.to_end(past_open_transactions=past_open_transactions):
+                touched |= self._take(records)
+        except Displaced:
+            self._rewind()
+            for records in self._feed.to_end(past_open_transactions=past_open_transactions):
+                self._take(records)
+            touched = set(self.positions)
+        for ledger in sorted(self._marks.unseen):
+            self._halt(
+                ledger,
+                f"The topic has lost or changed event {self.positions[ledger].chain.size}. "
+                f"If it was restored on purpose, delete {self._path.parent}.",
+            )
+        self._marks.unseen.clear()
+        return touched
+
+    def poll(self, seconds: float) -> set[str]:
+        try:
+            return self._take(self._feed.poll(seconds))
+        except Displaced:
+            self._rewind()
+            return self.catch_up() | set(self.positions)
+
+    def adopt(
+        self, positions: Iterable[Position], custody: dict[str, Custody], offsets: Iterable[int]
+    ) -> None:
+        """Take on what this process has just committed at these offsets, without reading it."""
+        for position in positions:
+            self.positions[position.ledger] = position
+            self._changed.add(position.ledger)
+        self._marks.custody |= custody
+        self._own.update(offsets)
+
+    def save(self) -> None:
+        # A cursor vouches only for states that it has passed.
+        if self._own:
+            return
+        self._marks.cursors = self._feed.cursors
+        marks = self._marks.model_dump_json()
+        if self._changed or marks != self._saved_marks:
+            changed = [self.positions[ledger] for ledger in self._changed]
+            for position in self._cache.save(changed, {_MARK: marks}):
+                self.positions[position.ledger] = position
+        self._changed, self._unsaved, self._saved_marks = set(), 0, marks
+
+    def close(self) -> None:
+        self._feed.close()
+        self._cache.close()
+
+    def _load(self) -> None:
+        self._cache = StateCache(self._path)
+        try:
+            self._saved_marks = self._cache.marks().get(_MARK, "")
+            if not self._saved_marks:
+                self._cache.clear()
+            self._marks = _Marks.model_validate_json(self._saved_marks or "{}")
+            self.positions = {each: self._cache.load(each) for each in self._cache.ledgers()}
+        except BaseException:
+            self._cache.close()
+            raise
+
+    def _rewind(self) -> None:
+        _log.warning("The events topic has changed, and is read again from its start")
+        self._feed.rewind()
+        self._marks = _Marks(custody=self._marks.custody, unseen=set(self.positions))
+        self._own.clear()
+
+    def _take(self, records: list[Record]) -> set[str]:
+        touched = set()
+        for record in records:
+            ledger = record.ledger
+            if record.offset in self._own:
+                self._own.remove(record.offset)
+            elif self._only in (None, ledger) and ledger not in self.halted:
+                try:
+                    if self._fold(ledger, record):
+                        touched.add(ledger)
+                except BrokenEvent as error:
+                    self._halt(ledger, str(error))
+                    touched.add(ledger)
+        if self._unsaved >= _SAVE_EVERY:
+            self.save()
+        return touched
+
+    def _fold(self, ledger: str, record: Record) -> bool:
+        is_placed = re.fullmatch(LEDGER_PATTERN, ledger) and (
+            self._cluster.partition_of(ledger) == record.partition
+        )
+        step = advance(self.position(ledger), self.custody(ledger), record) if is_placed else None
+        if step is None or step.kind == "foreign":
+            self.foreign_records += 1
+            facts = {"partition": record.partition, "offset": record.offset}
+            _log.warning("A record that the processor did not sign is left out", extra=facts)
+            return False
+        if step.kind == "earlier":
+            is_head = record_hash(record.value or b"") == step.position.chain.head
+            if is_head and ledger in self._marks.unseen:
+                self._marks.unseen.remove(ledger)
+                self._note_inputs(record)
+            return False
+        self.adopt([step.position], {}, ())
+        if step.custody != self.custody(ledger):
+            self._marks.custody[ledger] = step.custody
+        self._marks.unseen.discard(ledger)
+        self._note_inputs(record)
+        self._unsaved += 1
+        return True
+
+    def _note_inputs(self, record: Record) -> None:
+        if record.header(INPUTS):
+            self._marks.inputs = record.inputs
+
+    def _halt(self, ledger: str, problem: str) -> None:
+        self.halted.setdefault(ledger, problem)
+        _log.error("A ledger is halted", extra={"ledger": ledger, "problem": self.halted[ledger]})
+
+
+def delete_cache(path: Path) -> None:
+    with storage_errors(path):
+        for suffix in ("", "-wal", "-shm"):
+            Path(f"{path}{suffix}").unlink(missing_ok=True)

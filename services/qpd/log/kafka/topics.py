@@ -1,0 +1,124 @@
+"""The four topics: their settings, how they are made, and the check that services start with."""
+
+import time
+from contextlib import closing
+from typing import Any
+
+from kafka import errors
+from kafka.admin import ConfigResource
+
+from qpd.errors import InputError
+from qpd.log.kafka.address import Broker
+from qpd.log.kafka.clients import broker_errors
+from qpd.log.kafka.cluster import Cluster, Place, Topic
+
+DEFAULT_PARTITIONS = 4
+MAX_RECORD_BYTES = 1024 * 1024
+
+_DAY_MS = 86_400_000
+_MEBIBYTE = 1024 * 1024
+
+
+def required_settings(broker: Broker, topic: str) -> dict[str, str]:
+    """Services refuse to start unless these hold."""
+    # Compaction would keep one record per ledger, and an unclean election loses committed ones.
+    settings = {"cleanup.policy": "delete", "unclean.leader.election.enable": "false"}
+    if topic == broker.events:
+        return settings | {"retention.ms": "-1", "retention.bytes": "-1"}
+    # Rates are measured on the broker's clock, which a sender cannot set.
+    settings["message.timestamp.type"] = "LogAppendTime"
+    if topic != broker.dead_letters:
+        # So that no sender can store a batch in a codec that the processor cannot read.
+        settings["compression.type"] = "uncompressed"
+    return settings
+
+
+def create_topics(
+    broker: Broker, partitions: int = DEFAULT_PARTITIONS, replication: int | None = None
+) -> list[str]:
+    """Make the topics that are missing, check them all, and return the names of those made."""
+    with closing(Cluster(broker)) as cluster, broker_errors(broker):
+        brokers = len(cluster.admin.describe_cluster()["brokers"])
+        replication = replication or min(3, brokers)
+        if replication > brokers:
+            raise InputError(f"{replication} replicas need as many brokers, not {brokers}.")
+        present = set(cluster.admin.list_topics()) & set(broker.topics)
+        if present:
+            partitions = cluster.topic(min(present)).partitions
+        made = [topic for topic in broker.topics if topic not in present]
+        if made:
+            plans = {topic: _plan(broker, topic, partitions, replication) for topic in made}
+            for result in cluster.admin.create_topics(plans, raise_errors=False)["topics"]:
+                error = errors.for_code(result["error_code"])
+                if error not in (errors.NoError, errors.TopicAlreadyExistsError):
+                    raise error(result["error_message"] or result["name"])
+            _await_every_broker(cluster, made)
+        check_topics(cluster)
+    return made
+
+
+def check_topics(cluster: Cluster) -> dict[str, Topic]:
+    broker = cluster.broker
+    topics = {name: cluster.topic(name) for name in broker.topics}
+    resources = [ConfigResource("TOPIC", name) for name in topics]
+    found = cluster.patiently(
+        lambda: cluster.admin.describe_configs(resources, config_filter="all")["topic"]
+    )
+    problems = []
+    if len({topic.partitions for topic in topics.values()}) > 1:
+        counts = ", ".join(f"{name} has {topic.partitions}" for name, topic in topics.items())
+        problems.append(f"All need the same number of partitions, for ever: {counts}.")
+    for name, topic in topics.items():
+        settings = {key: entry["value"] for key, entry in found.get(name, {}).items()}
+        problems += _problems(broker, name, topic, settings)
+    if problems:
+        raise InputError("\n".join([f"The topics at {broker} are not safe to use.", *problems]))
+    return topics
+
+
+def _problems(broker: Broker, name: str, topic: Topic, settings: dict[str, str]) -> list[str]:
+    if not settings:
+        return [f"The settings of {name} cannot be read. This login needs DescribeConfigs on it."]
+    problems = [
+        f"{name} needs {key}={value}, and has {settings.get(key)}."
+        for key, value in required_settings(broker, name).items()
+        if settings.get(key) != value
+    ]
+    if int(settings["max.message.bytes"]) < MAX_RECORD_BYTES:
+        problems.append(f"{name} needs max.message.bytes of at least {MAX_RECORD_BYTES}.")
+    if topic.replicas >= 3 and int(settings["min.insync.replicas"]) < 2:
+        problems.append(f"{name} needs min.insync.replicas of at least 2.")
+    return problems
+
+
+def _plan(broker: Broker, topic: str, partitions: int, replication: int) -> dict[str, Any]:
+    settings = {
+        "max.message.bytes": MAX_RECORD_BYTES,
+        "min.insync.replicas": replication // 2 + 1,
+        "retention.ms": 30 * _DAY_MS,
+        "retention.bytes": -1,
+    }
+    if topic == broker.dead_letters:
+        # Kafka deletes whole segments, so they must be small beside the bound.
+        settings |= {"retention.ms": 7 * _DAY_MS, "segment.ms": _DAY_MS}
+        settings |= {"retention.bytes": 16 * _MEBIBYTE, "segment.bytes": 4 * _MEBIBYTE}
+    configs = {key: str(value) for key, value in settings.items()}
+    return {
+        "num_partitions": partitions,
+        "replication_factor": replication,
+        "configs": configs | required_settings(broker, topic),
+    }
+
+
+def _await_every_broker(cluster: Cluster, topics: list[str]) -> None:
+    """Brokers hear of a new topic one by one. Each is asked for the partitions that it leads."""
+    give_up = time.monotonic() + cluster.patience_seconds
+    while True:
+        try:
+            sizes = {name: cluster.topic(name).partitions for name in topics}
+            break
+        except InputError:
+            if time.monotonic() > give_up:
+                raise
+            time.sleep(0.05)
+    cluster.starts(Place(name, each) for name, size in sizes.items() for each in range(size))
