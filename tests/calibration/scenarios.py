@@ -256,6 +256,7 @@ def scenarios():
         _logrank("3, 10% events, 1:20", 3.0, 0.1, ONE_IN_21),
         _logrank("0.4, 50% events, 1:20", 0.4, 0.5, ONE_IN_21),
         _snp("1.5, 30% allele", 1.5, 0.3, 0.5),
+        _snp("10, 30% allele", 10.0, 0.3, 0.5),
         _snp("4, 1% allele", 4.0, 0.01, 0.5),
         _snp("2, 30% allele, 1:20, greater", 2.0, 0.3, ONE_IN_21, "greater"),
         _snp("0.3, 10% allele, 1:20", 0.3, 0.1, ONE_IN_21),

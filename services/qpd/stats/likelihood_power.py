@@ -7,7 +7,6 @@ where formulas built on the null variance promise too much.
 """
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 from qpd.stats.design import Design
@@ -44,24 +43,31 @@ def log_odds_ratio(chance: float, null: float) -> float:
     return math.log(chance / null) - math.log((1 - chance) / (1 - null))
 
 
-def binomial_signal(
-    groups: Iterable[tuple[float, float]], null: float, lost: float, trials: int = 1
-) -> Signal:
-    """The signal of groups, each a share of the rows and a chance, against one null chance."""
-    mean = square = 0.0
-    for share, chance in groups:
-        centre = trials * divergence(chance, null)
-        variance = trials * chance * (1 - chance) * log_odds_ratio(chance, null) ** 2
-        mean += share * centre
-        square += share * (variance + centre**2)
-    return Signal.from_moments(mean, square - mean**2, lost)
+def binomial_signal(chance: float, null: float) -> Signal:
+    slope = log_odds_ratio(chance, null)
+    # Nothing smooths the critical count here, so at some sizes a whole count is lost.
+    return Signal.from_moments(
+        divergence(chance, null), chance * (1 - chance) * slope**2, lost=abs(slope)
+    )
 
 
 def two_group_signal(share: float, first: float, second: float, trials: int = 1) -> Signal:
+    """Each row counts its successes in `trials`, at its group's chance.
+
+    The null is the two groups' mixture, as the test holds the total of each count fixed.
+    """
+    mean = square = 0.0
+    for count in range(trials + 1):
+        in_first, in_second = (
+            math.comb(trials, count) * chance**count * (1 - chance) ** (trials - count)
+            for chance in (first, second)
+        )
+        pooled = share * in_first + (1 - share) * in_second
+        for part, within in ((share, in_first), (1 - share, in_second)):
+            mean += part * pooled * _excess(within / pooled - 1)
+            square += part * within * math.log(within / pooled) ** 2
     # The table's margins vary from sample to sample, so on average half a count is lost.
-    lost = abs(log_odds_ratio(first, second)) / 2
-    pooled = share * first + (1 - share) * second
-    return binomial_signal(((share, first), (1 - share, second)), pooled, lost, trials)
+    return Signal.from_moments(mean, square - mean**2, abs(log_odds_ratio(first, second)) / 2)
 
 
 def _excess(x: float) -> float:

@@ -20,7 +20,7 @@ def coarse_scores(values: Floats) -> Floats | None:
     if len(set(values[:8].tolist())) > 3:
         return None
     low, high = values.min(), values.max()
-    scores = (values - low) / (high - low)
+    scores: Floats = (values - low) / (high - low)
     if ((scores == 0) | (scores == 1)).all():
         return scores
     doubled = np.rint(2 * scores)

@@ -54,10 +54,8 @@ def _signal(design: Design) -> Signal:
     # The groups' sizes vary too, and the rate is roughly proportional to their entropy.
     rate = tilt.gain / scale
     variance += (rate * (1 - 2 * share)) ** 2 / balance
-    return Signal.from_moments(rate, variance, lost=_SHORTFALL * rate / balance)
-
-
-_SHORTFALL = 1.0
+    # A finite sample's tail falls short of that rate by about one row of the smaller group.
+    return Signal.from_moments(rate, variance, lost=rate / balance)
 
 
 def _p_value(ranks: Permutation, alternative: Alternative) -> PValue:

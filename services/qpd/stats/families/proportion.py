@@ -7,7 +7,7 @@ from scipy import special
 from qpd.stats.design import Design, Question
 from qpd.stats.exact.counts import binomial
 from qpd.stats.family import COHENS_H, USABLE, Family, FamilyInfo, Option
-from qpd.stats.likelihood_power import Signal, binomial_signal, log_odds_ratio
+from qpd.stats.likelihood_power import Signal, binomial_signal
 from qpd.stats.proportion_pairs import check_reachable, priced_pairs
 from qpd.stats.result import Result
 from qpd.stats.sample import Sample
@@ -15,11 +15,7 @@ from qpd.stats.sample import Sample
 
 @lru_cache(maxsize=1024)
 def _signals(design: Design) -> tuple[Signal, ...]:
-    # Nothing smooths the critical count here, so at some sizes a whole count is lost.
-    return tuple(
-        binomial_signal([(1, chance)], null, lost=abs(log_odds_ratio(chance, null)))
-        for chance, null in priced_pairs(design)
-    )
+    return tuple(binomial_signal(*pair) for pair in priced_pairs(design))
 
 
 def _log_level(design: Design, rows: float) -> float:
