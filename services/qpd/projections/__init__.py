@@ -1,1 +1,1 @@
-"""Read models, the HTTP API and the web pages."""
+"""Read models that follow the events. They can be dropped and rebuilt at any time."""

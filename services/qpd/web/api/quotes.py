@@ -1,0 +1,76 @@
+"""Quotes and menus, and the kinds of test that can be priced."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, ConfigDict, Field
+from starlette.concurrency import run_in_threadpool
+
+from qpd.client.asking import menu_designs
+from qpd.ledger.quotes import Menu, Quote
+from qpd.stats.design import Alternative, Design
+from qpd.stats.family import FamilyInfo
+from qpd.stats.registry import FAMILY_NAMES, describe
+from qpd.web import prices
+from qpd.web.api.parameters import LAST_NUMBER
+from qpd.web.problems import documented
+from qpd.web.visit import AnyVisit
+
+MAX_MENU_SIDE = 12
+
+
+class _Options(BaseModel):
+    # A misspelt option that was ignored would give the price of another design.
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    test: str = Field(min_length=1, max_length=40, json_schema_extra={"enum": list(FAMILY_NAMES)})
+    alternative: Alternative = "two-sided"
+    usable: float | None = None
+    share: float | None = None
+    df: int | None = None
+    groups: int | None = None
+    event_share: float | None = None
+    frequency: float | None = None
+    at: int | None = Field(
+        default=None, ge=1, le=LAST_NUMBER, description="Price as it was just after this event."
+    )
+
+
+class QuoteOptions(_Options):
+    effect: float = Field(examples=[0.2])
+    power: float = Field(examples=[0.8])
+
+
+class MenuOptions(_Options):
+    effect: list[float] = Field(default=[], max_length=MAX_MENU_SIDE)
+    power: list[float] = Field(default=[], max_length=MAX_MENU_SIDE)
+
+
+async def get_quote(visit: AnyVisit, options: Annotated[QuoteOptions, Query()]) -> Quote:
+    """What the next request of this design would be charged."""
+    fields = dict(vars(options))
+    moment = await prices.moment_at(visit, fields.pop("at"))
+    visit.current_to(moment.event)
+    return await prices.quote(visit, moment, Design(**fields))
+
+
+async def get_menu(visit: AnyVisit, options: Annotated[MenuOptions, Query()]) -> Menu:
+    """Costs over effects and powers. Repeat `effect` and `power`, or leave either out."""
+    fields = options.model_dump(exclude={"test", "effect", "power", "at"})
+    designs = await run_in_threadpool(
+        menu_designs, options.test, options.effect, options.power, fields
+    )
+    moment = await prices.moment_at(visit, options.at)
+    visit.current_to(moment.event)
+    return await prices.menu(visit, moment, designs)
+
+
+def list_tests() -> list[FamilyInfo]:
+    """The kinds of test, with the options of each. They are the same for every ledger."""
+    return [describe(name) for name in FAMILY_NAMES]
+
+
+def register(root: APIRouter, ledger: APIRouter) -> None:
+    root.get("/tests", tags=["Prices"], responses=documented(429))(list_tests)
+    ledger.get("/quote", tags=["Prices"])(get_quote)
+    ledger.get("/menu", tags=["Prices"])(get_menu)

@@ -1,0 +1,74 @@
+"""What a reader has chosen in the price explorer, and the command that asks for it."""
+
+import shlex
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from qpd.ledger.quotes import Quote
+from qpd.stats.design import Design
+from qpd.stats.family import FamilyInfo, flag
+from qpd.stats.registry import FAMILY_NAMES, describe
+
+_STARTERS = {"frequency": "0.3", "df": "1", "groups": "3", "event_share": "0.5"}
+"""So that a family with a required option shows prices at once."""
+
+
+class Choices(NamedTuple):
+    """All as typed, so that a slip can be shown and mended."""
+
+    family: FamilyInfo
+    alternative: str
+    options: dict[str, str]
+    effect: str
+    power: str
+    variables: dict[str, str]
+
+    @property
+    def shape(self) -> str:
+        """When this changes, the effect that was typed no longer fits."""
+        return f"{self.family.name} {self.alternative}"
+
+    @property
+    def design_options(self) -> dict[str, str]:
+        given = {name: value for name, value in self.options.items() if value}
+        return {"alternative": self.alternative, **given}
+
+
+def choices_of(form: Mapping[str, str], usual: Design | None) -> Choices:
+    """With an empty form, start from the usual design."""
+    if "test" not in form and usual is not None:
+        form = {name: str(value) for name, value in usual if value is not None}
+    # A link can fill the form, and a control character pasted into a shell acts even in quotes.
+    typed = {
+        name: "".join(filter(str.isprintable, text[:500])).strip() for name, text in form.items()
+    }
+    family = describe(typed["test"] if typed.get("test") in FAMILY_NAMES else "two-sample-t")
+    shown_test, _, shown_alternative = typed.get("shown", family.name).partition(" ")
+    if shown_test != family.name:
+        typed = {"power": typed.get("power", "")}
+    alternative = typed.get("alternative", "")
+    alternative = alternative if alternative in family.alternatives else "two-sided"
+    if shown_alternative and (shown_alternative == "less") != (alternative == "less"):
+        typed["effect"] = ""
+    if "cell" in typed:
+        typed["effect"], _, typed["power"] = typed["cell"].partition(" ")
+    options = {
+        each.name: typed.get(each.name, _STARTERS.get(each.name, "") if each.required else "")
+        for each in family.options
+    }
+    variables = {each.name: typed.get(each.name, "") for each in (*family.roles, *family.values)}
+    power = typed.get("power") or "0.8"
+    return Choices(family, alternative, options, typed.get("effect", ""), power, variables)
+
+
+def request_command(choices: Choices, quote: Quote, where: Mapping[str, str]) -> str:
+    """For a POSIX shell. A variable that has not been named yet stands in capitals."""
+    family = choices.family
+    values = quote.design.model_dump(exclude={"test"}, exclude_defaults=True)
+    for each in (*family.roles, *family.values):
+        values[each.name] = choices.variables[each.name] or each.required * each.name.upper()
+    words = ["qpd", "request", family.name]
+    for name, value in {**values, "max_cost": quote.cost, **where}.items():
+        if value != "":
+            words += [flag(name), str(value)]
+    return shlex.join(words)

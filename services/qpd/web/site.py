@@ -1,0 +1,64 @@
+"""The parts of a running server, which every route can reach."""
+
+import asyncio
+import time
+from contextlib import suppress
+
+from qpd.home import Home
+from qpd.projections.follower import Follower
+from qpd.web.audits import Audits
+from qpd.web.fair_work import FairWork
+from qpd.web.gateway import Gateway
+from qpd.web.limits import Places, RateLimit
+from qpd.web.sessions import Sessions
+from qpd.web.settings import MAX_STREAMS, MAX_STREAMS_EACH, MAX_WAITING_COMMANDS, Settings
+from qpd.web.tokens import Tokens
+
+
+class Site:
+    def __init__(
+        self, home: Home, settings: Settings, follower: Follower, gateway: Gateway | None
+    ) -> None:
+        self.settings = settings
+        self.follower = follower
+        self.models = follower.models
+        self.gateway = gateway
+        self.tokens = Tokens(home)
+        self.sessions = Sessions()
+        self.work = FairWork()
+        self.audits = Audits(self.models)
+        self.rates = RateLimit()
+        self.streams = Places("open streams", MAX_STREAMS_EACH, MAX_STREAMS)
+        self.commands = Places("commands in hand", MAX_WAITING_COMMANDS // 4, MAX_WAITING_COMMANDS)
+        self.is_stopping = False
+        self._changed = asyncio.Event()
+
+    def start(self) -> None:
+        loop = asyncio.get_running_loop()
+        self.follower.start(lambda: loop.call_soon_threadsafe(self._announce))
+
+    async def change(self, seconds: float) -> None:
+        """Wait until any ledger changes, or for so long."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._changed.wait()
+
+    async def catch_up(self, seconds: float) -> None:
+        """Give a short history the time to be read before anyone is told to come."""
+        deadline = time.monotonic() + seconds
+        while not self.follower.has_caught_up and time.monotonic() < deadline:
+            await self.change(0.05)
+
+    def close(self) -> None:
+        self.is_stopping = True
+        self.follower.stop()
+        self.work.close()
+        self.audits.close()
+        if self.gateway:
+            self.gateway.close()
+        self.follower.source.close()
+        self.models.close()
+
+    def _announce(self) -> None:
+        changed, self._changed = self._changed, asyncio.Event()
+        changed.set()
