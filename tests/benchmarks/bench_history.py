@@ -19,7 +19,7 @@ COMMANDS = {"status": ["status"], "quote": ["quote", "t", "--effect", 0.1, "--po
 
 
 def write_ledger(folder, tests):
-    """A simulated history through the real processor: one hypothesis a test, a tenth discoveries."""
+    """A simulated history through the real processor: a hypothesis a test, a tenth found."""
     ledger, home = Scenario(columns=tests, credits=1_000_000), Home(folder)
     home.bind(ledger.ledger)
     with closing(Book(home, create=True)) as book, book.locked():

@@ -54,8 +54,11 @@ def run(arguments: Sequence[str]) -> int:
         code = build_app()(_options_last(arguments), prog_name="qpd", standalone_mode=False)
         sys.stdout.flush()
     except TyperException as error:
-        message = error.format_message()
-        return _fail(InputError(f"{message} See --help."), wants_json) if message.strip() else 2
+        message = error.format_message().strip()
+        if not message:
+            return 2  # No command was given, and the help has been shown.
+        ending = "" if message[-1] in ".?" else "."
+        return _fail(InputError(f"{message}{ending} See --help."), wants_json)
     except QpdError as error:
         return _fail(error, wants_json)
     except (KeyboardInterrupt, Abort):

@@ -87,7 +87,7 @@ def init(
     with session.open() as ledger:
         status = ledger.status()
     if session.json:
-        return print_json({**dict(iter(status)), "data": first and first.data})
+        return print_json({**dict(status), "data": first and first.data})
     if first:
         show_data(first.data)
     say(f"Opened a ledger in {home.path}.", "")

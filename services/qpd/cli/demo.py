@@ -72,7 +72,7 @@ def present(home: "Home", address: "Address", json: bool) -> None:
         print_json({"home": str(home.path), **dict(status), "requests": outcomes, "audit": audit})
     elif audit.ok:
         say(
-            f"An auditor replays all {audit.events} events, and checks every signature, cost, level "
+            f"An auditor replays all {audit.events} events, and checks each signature, cost, level "
             "and reward.",
             f"The audit passes: {status.tests} tests, {status.discoveries} discoveries, "
             f"{status.samples:,} samples.",

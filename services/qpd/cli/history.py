@@ -46,7 +46,7 @@ def history(
         raise InputError("Choose --csv or --json.")
     with session.open() as ledger:
         now = ledger.status()
-        if member is not None and member not in {*now.balances, *now.keys}:
+        if member is not None and member not in {*now.balances, *now.public_keys}:
             raise InputError(f"{member!r} has never been a member. See `qpd member list`.")
         if last and member is None:
             after = max(after, now.events - last)

@@ -38,7 +38,7 @@ def list_members(session: Session) -> None:
     with session.open() as ledger:
         status = ledger.status()
     members = [
-        {"name": name, "credits": credits, "key": status.keys.get(name)}
+        {"name": name, "credits": credits, "key": status.public_keys.get(name)}
         for name, credits in status.balances.items()
     ]
     if session.json:

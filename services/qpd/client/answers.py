@@ -35,7 +35,7 @@ class Status(Reply):
     variables: int
     balances: dict[str, int]
     revoked: list[str]
-    keys: dict[str, str] = Field(description="The current public key of each role and member.")
+    public_keys: dict[str, str] = Field(description="Of each role and current member.")
     events: int
     head: str
     copy_of: str | None = Field(description="Where the ledger is, if this folder holds a copy.")
@@ -59,7 +59,7 @@ class Status(Reply):
             variables=core.variables,
             balances={name: account.credits for name, account in core.accounts.items()},
             revoked=[name for name in core.accounts if not core.is_member(name)],
-            keys={name: key for name in holders if (key := core.key_of(name))},
+            public_keys={name: key for name in holders if (key := core.key_of(name))},
             events=core.events,
             head=position.chain.head,
             copy_of=copy_of,

@@ -1,4 +1,4 @@
-"""A simulated case-control cohort, and the lists of SNPs that three institutions hope to replicate."""
+"""A simulated case-control cohort, and the SNPs that three institutions hope to replicate."""
 
 import csv
 import io

@@ -15,7 +15,7 @@ def test_a_list_of_snps_is_served_until_the_credits_run_out(tmp_path):
     table = pd.read_csv(source)
     snps = list(table.columns[6:])
     qpd("init", source, "--initial", 1000, "--policy", "as", "--disclose", "all", *home)
-    asked = {"test": "snp", "variant": snps, "phenotype": "casecontrol", "effect": 1.45}
+    asked = {"test": "snp", "variant": snps, "phenotype": "casecontrol", "effect": 1.5}
     asked |= {"power": 0.8, "frequency": 0.3, "share": 0.215}
     pd.DataFrame(asked).to_csv(tmp_path / "snps.csv", index=False)
 
@@ -47,7 +47,7 @@ def test_a_list_of_snps_is_served_until_the_credits_run_out(tmp_path):
         assert outcome["samples_used"] == len(used)
         # The trend statistic is N r^2, with r the correlation of status and allele count.
         trend = len(used) * np.corrcoef(copies, used.casecontrol)[0, 1] ** 2
-        if outcome["method"] == "Cochran-Armitage trend test":
+        if outcome["method"] == "Cochran-Armitage trend":
             assert outcome["p_value"] == pytest.approx(stats.chi2.sf(trend, 1), rel=1e-9)
             compared += 1
         assert outcome["discovery"] == (outcome["log_p_value"] <= outcome["log_level"])

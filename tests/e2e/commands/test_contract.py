@@ -112,7 +112,7 @@ def test_a_refusal_exits_1_with_its_code_and_charges_nothing(arguments, reason):
         (("quote", "t", *DESIGN, "--alternative", "less"), "less"),
         (("level", "t", *DESIGN, "--n", 1), "rows"),
         (("transfer", 0, "--to", "manager"), "credits"),
-        (("transfer", "ten", "--to", "manager"), "ten"),
+        (("transfer", "ten", "--to", "manager"), "integer"),
         (("member", "add", "two words"), "cannot be a name"),
         (("member", "add", "north", "--key", "absent.pem"), "absent.pem"),
         (("price", "1,50", "EUR"), "decimal"),

@@ -28,7 +28,7 @@ def demo_after_installing(source, folder):
     venv.create(folder / "env", symlinks=True)
     python = folder / "env" / "bin" / "python"
     site = Path(run(python, "-c", "import sysconfig; print(sysconfig.get_path('purelib'))").strip())
-    # A folder named in a .pth file does not have its own .pth files read, so the checkout stays out.
+    # A folder named in a .pth file has its own .pth files ignored, so the checkout stays out.
     (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     options = ("--no-deps", "--no-build-isolation", "--no-index", "--ignore-installed")
     run(python, "-m", "pip", "install", *options, source, cwd=folder)

@@ -141,10 +141,10 @@ def test_a_deposit_earns_credits_once(ledger):
 
 
 def test_every_key_can_be_replaced(ledger):
-    before = ledger.status().keys
+    before = ledger.status().public_keys
     for holder in before:
         ledger.rotate_key(holder)
-    assert not set(before.values()) & set(ledger.status().keys.values())
+    assert not set(before.values()) & set(ledger.status().public_keys.values())
     assert ledger.request("t", column="shifted", member="north", **EASY).discovery
     assert ledger.audit().ok
 
