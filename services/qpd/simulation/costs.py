@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from qpd.errors import InputError
@@ -62,7 +63,7 @@ class Request(NamedTuple):
 
 
 class Bills(NamedTuple):
-    costs: Integers
+    costs: NDArray[np.int32]
     """A row for each test and a column for each run."""
     true_discoveries: Integers
     false_discoveries: Integers
@@ -88,20 +89,22 @@ def simulate(
             f"runs times tests must be at most {MOST_CELLS:,}, not {runs * workload.tests:,}"
         )
     tables = {design: level_table(design) for design in workload.designs}
+    sizes = np.full(runs, workload.initial)
+    batches = [Ledgers(policy, np.full(runs, policy.q), sizes) for policy in policies]
+    costs = np.empty((len(policies), workload.tests, runs), dtype=np.int32)
+    true = np.zeros((len(policies), runs), dtype=np.int64)
+    for index, request in enumerate(requests(workload, tables, runs, seed)):
+        for place, ledgers in enumerate(batches):
+            costs[place, index], found = serve(ledgers, request)
+            true[place, found] += request.non_null[found]
     bills: dict[str, Bills] = {}
-    for policy in policies:
-        ledgers = Ledgers(policy, np.full(runs, policy.q), np.full(runs, workload.initial))
-        costs = np.empty((workload.tests, runs), dtype=np.int64)
-        true = np.zeros(runs, dtype=np.int64)
-        for index, request in enumerate(requests(workload, tables, runs, seed)):
-            costs[index], found = serve(ledgers, request)
-            true[found] += request.non_null[found]
+    for place, (policy, ledgers) in enumerate(zip(policies, batches, strict=True)):
         if ledgers.full.any():
             raise TooLarge(
                 f"under {policy.name} this workload needs more than {MAX_SAMPLES:,} samples. "
                 "Take a larger effect, a lower power or a q nearer 1."
             )
-        bills[policy.name] = Bills(costs, true, ledgers.discoveries - true)
+        bills[policy.name] = Bills(costs[place], true[place], ledgers.discoveries - true[place])
     return bills
 
 
@@ -125,9 +128,9 @@ def serve(ledgers: Ledgers, request: Request) -> tuple[Integers, Integers]:
     discovery = request.log_luck <= grants.log_level
     at_design = request.log_luck <= math.log(request.design.power)
     discovery |= request.non_null & at_design
-    (unlucky,) = np.nonzero(request.non_null & ~discovery)
+    (unlucky,) = (request.non_null & ~discovery).nonzero()
     discovery[unlucky] = request.log_luck[unlucky] <= _log_power(request.design, grants, unlucky)
-    (found,) = np.nonzero(discovery)
+    (found,) = discovery.nonzero()
     ledgers.settle(found, grants.log_level)
     return grants.cost, found
 

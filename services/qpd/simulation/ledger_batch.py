@@ -12,6 +12,7 @@ from qpd.simulation.level_table import LevelTable
 from qpd.stats.design import MAX_SAMPLES
 
 _BEYOND = MAX_SAMPLES + 1
+_LARGEST_EXPONENT = 700.0
 
 
 class Grants(NamedTuple):
@@ -22,17 +23,24 @@ class Grants(NamedTuple):
 
 
 class Ledgers:
-    """Ledgers under one policy, each with its own q and starting size."""
+    """Ledgers under one policy, each with its own q and starting size.
+
+    Pool A shrinks without limit and is held as a log. Pool B only gains alpha and is subtracted
+    from, so it cannot underflow, and plain numbers are faster.
+    """
 
     def __init__(self, policy: Policy, q: Floats, samples: Integers) -> None:
         self._policy = policy
         self._log_q = np.log(q)
         self._settled = 0
+        # Under `as` no outcome moves a price, so ledgers that start alike stay alike.
+        self._alike = policy.name == "as" and not np.ptp(q) and not np.ptp(samples)
+        self._least_reward = policy.rewarded(Wealth(LOG_ZERO, LOG_ZERO), LOG_ZERO)
         self._last_cost = np.ones(len(q), dtype=np.int64)
         self.samples = samples.copy()
         self.discoveries = np.zeros(len(q), dtype=np.int64)
         self.log_a = np.full(len(q), policy.opening_wealth().log_a)
-        self.log_b = np.full(len(q), LOG_ZERO)
+        self.pool_b = np.zeros(len(q))
 
     @property
     def full(self) -> Flags:
@@ -41,77 +49,94 @@ class Ledgers:
 
     def grant(self, levels: LevelTable) -> Grants:
         """Charge every ledger for one test."""
-        # The log of an empty pool is -inf, and the NaNs from those are masked where they arise.
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            log_free = self._log_free()
-            cost = self._least_costs(levels, log_free)
-            self.samples += cost
-            log_needed = levels(self.samples)
-            log_kept = cost * self._log_q
-            log_level = log_paid = self.log_a + np.log(-np.expm1(log_kept))
-            self.log_a += log_kept
-            if log_free is not None and self._policy.name == "asr-opt":
-                log_level = np.maximum(log_paid, log_needed)
-                self.log_b = _log_subtract(self.log_b, _log_subtract(log_level, log_paid))
-            elif log_free is not None:
-                log_level = np.logaddexp(log_paid, log_free)
-                self.log_b = _log_subtract(self.log_b, log_free)
-        return Grants(cost, log_level, log_needed)
+        # The log of nothing is -inf, and a level that no cost can buy shows up as a NaN.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self._least_reward.log_b == LOG_ZERO:
+                return self._grant_from_a(levels)
+            return self._grant_from_both(levels)
 
     def settle(self, discovered: Integers, log_level: Floats) -> None:
         """Close the open test. `discovered` lists the ledgers where it was a discovery."""
         self._settled += 1
         self.discoveries[discovered] += 1
         policy = self._policy
-        if policy.name == "asr" and policy.k > 1:
+        log_gain, log_gain_b = self._least_reward
+        if log_gain_b > LOG_ZERO:
+            self.pool_b[discovered] += math.exp(log_gain_b)
+        elif policy.k > 1:  # Only here does the reward depend on the level.
             reward = np.exp(log_level[discovered]) + policy.alpha / policy.k
             log_reward = np.log(np.minimum(reward, 1 - (1 - policy.alpha) / policy.k))
             self.log_a[discovered] = np.logaddexp(self.log_a[discovered], log_reward)
-            return
-        # Every other reward is a constant, so the policy itself can say what each pool gains.
-        gain = policy.rewarded(Wealth(LOG_ZERO, LOG_ZERO), 0.0)
-        for pool, log_gain in ((self.log_a, gain.log_a), (self.log_b, gain.log_b)):
-            if log_gain > LOG_ZERO:
-                pool[discovered] = np.logaddexp(pool[discovered], log_gain)
+        elif log_gain > LOG_ZERO:
+            self.log_a[discovered] = np.logaddexp(self.log_a[discovered], log_gain)
 
-    def _log_free(self) -> Floats | None:
-        if self._policy.name in ("as", "asr") or not self._settled:
-            return None
-        log_share: Floats = np.log(self.discoveries) + math.log(self._policy.alpha / self._settled)
-        return np.minimum(log_share, self.log_b)
+    def _grant_from_a(self, levels: LevelTable) -> Grants:
+        payers = np.arange(1 if self._alike else len(self.samples))
+        cost = self._least_costs(levels, payers, None)
+        log_kept = cost * self._log_q
+        log_paid = self.log_a + np.log(-np.expm1(log_kept))
+        self.log_a += log_kept
+        self.samples += cost
+        return Grants(cost, log_paid, levels(self.samples))
 
-    def _least_costs(self, levels: LevelTable, log_free: Floats | None) -> Integers:
-        """Narrow (too low, enough] on every ledger until one cost is left.
+    def _grant_from_both(self, levels: LevelTable) -> Grants:
+        rate = self._policy.alpha / max(self._settled, 1)
+        free = np.minimum(rate * self.discoveries, self.pool_b)
+        log_free, log_needed = np.log(free), levels(self.samples)
+        (payers,) = (log_needed > log_free).nonzero()
+        cost = self._least_costs(levels, payers, log_free)
+        self.samples += cost
+        log_needed[payers] = levels(self.samples[payers])
+        log_kept, log_a = cost[payers] * self._log_q[payers], self.log_a[payers]
+        log_paid = log_a + np.log(-np.expm1(log_kept))
+        self.log_a[payers] = log_a + log_kept
+        if self._policy.name == "asr-opt-full":
+            log_level, drawn = log_free, free
+            log_level[payers] = np.logaddexp(log_paid, log_free[payers])
+        else:
+            log_level = log_needed.copy()
+            log_level[payers] = np.maximum(log_paid, log_needed[payers])
+            drawn = np.exp(log_level)
+            drawn[payers] -= np.exp(log_paid)
+        self.pool_b = np.maximum(self.pool_b - drawn, 0)
+        return Grants(cost, log_level, log_needed)
+
+    def _least_costs(
+        self, levels: LevelTable, ledgers: Integers, log_free: Floats | None
+    ) -> Integers:
+        """Narrow (too low, enough] on each of these ledgers until one cost is left.
 
         Say that `buys` is the least cost that pays for L(n + probe). L falls, so if the probe works
         nothing under `buys` does, and if it fails `buys` works. That closes in faster than halving.
         """
         costs = np.zeros(len(self.samples), dtype=np.int64)
-        if log_free is None:
-            ledgers = np.arange(len(costs))
-        else:
-            (ledgers,) = np.nonzero(levels(self.samples) > log_free)
-        too_low = np.zeros(len(ledgers), dtype=np.int64)
-        enough = np.full(len(ledgers), _BEYOND)
+        # Costs drift slowly, so the last one is usually right or nearly so.
         probe = self._last_cost[ledgers]
+        too_low: Integers | int = 0
+        enough: Integers | int = _BEYOND
         while len(ledgers):
-            sizes = self.samples[ledgers] + probe
-            log_short = levels(np.minimum(sizes, MAX_SAMPLES))
-            if log_free is not None:
-                log_short = _log_subtract(log_short, log_free[ledgers])
-            exact = np.log1p(-np.exp(log_short - self.log_a[ledgers])) / self._log_q[ledgers]
-            buys = np.fmin(np.ceil(exact), _BEYOND).astype(np.int64)
-            works = buys <= probe
-            too_low = np.where(works, np.maximum(too_low, buys - 1), probe)
-            enough = np.where(works, probe, np.minimum(enough, buys))
-            costs[ledgers] = enough
-            (open_,) = np.nonzero(enough - too_low > 1)
-            ledgers, too_low, enough = ledgers[open_], too_low[open_], enough[open_]
-            probe = np.minimum((too_low + enough) // 2, 2 * too_low + 1)
+            buys = self._buys(levels, log_free, ledgers, probe)
+            low = np.maximum(too_low, np.minimum(buys - 1, probe))
+            high = np.minimum(enough, np.maximum(buys, probe))
+            costs[ledgers] = high
+            (undecided,) = (high - low > 1).nonzero()
+            if not len(undecided):
+                break
+            ledgers, too_low, enough = ledgers[undecided], low[undecided], high[undecided]
+            probe = np.where(enough < _BEYOND, too_low + enough, 4 * too_low + 2) >> 1
+        if self._alike:
+            costs[:] = costs[0]
         np.minimum(costs, MAX_SAMPLES - self.samples, out=costs)
-        np.maximum(costs, 1, out=self._last_cost)
+        np.copyto(self._last_cost, costs, where=costs > 0)
         return costs
 
-
-def _log_subtract(first: Floats, second: Floats) -> Floats:
-    return np.where(second < first, first + np.log(-np.expm1(second - first)), LOG_ZERO)
+    def _buys(
+        self, levels: LevelTable, log_free: Floats | None, ledgers: Integers, probe: Integers
+    ) -> Integers:
+        """The least c with A (1 - q^c) + free >= L(n + probe), or `_BEYOND` if there is none."""
+        log_needed = levels(self.samples[ledgers] + probe)
+        share_of_a = np.exp(np.minimum(log_needed - self.log_a[ledgers], _LARGEST_EXPONENT))
+        if log_free is not None:
+            share_of_a *= -np.expm1(np.minimum(log_free[ledgers] - log_needed, 0))
+        exact = np.log1p(-share_of_a) / self._log_q[ledgers]
+        return np.asarray(np.fmin(np.ceil(exact), _BEYOND), dtype=np.int64)

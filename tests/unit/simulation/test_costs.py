@@ -13,7 +13,7 @@ from qpd.simulation.estimate import mean
 from qpd.simulation.ledger_batch import Ledgers
 from qpd.simulation.level_table import LevelTable
 from qpd.stats.design import Design
-from qpd.stats.registry import log_level
+from qpd.stats.registry import FAMILY_NAMES, describe, log_level, menu_effects
 
 NAMES = get_args(PolicyName)
 PAPERS = costs.paper_workload().designs[0]
@@ -57,7 +57,23 @@ def test_the_batch_is_the_ledgers_own_pricing(policy, designs, qs, initials):
             )
             assert grants.cost[lane] == due.cost
             assert grants.log_level[lane] == pytest.approx(due.log_level, rel=1e-9)
-            assert (ledgers.log_a[lane], ledgers.log_b[lane]) == pytest.approx(wealth, rel=1e-9)
+            assert ledgers.log_a[lane] == pytest.approx(wealth.log_a, rel=1e-9)
+            assert ledgers.pool_b[lane] == pytest.approx(math.exp(wealth.log_b), rel=1e-9)
+
+
+@pytest.mark.parametrize("test", FAMILY_NAMES)
+def test_the_table_holds_each_familys_levels(test):
+    required = {"frequency": 0.2, "df": 2, "groups": 3, "event_share": 0.5}
+    options = {each.name: required[each.name] for each in describe(test).options if each.required}
+    design = Design(test=test, effect=menu_effects(test)[1], power=0.9, usable=0.9, **options)
+    sizes = np.array([*range(0, 130, 3), *range(130, 8192, 397)])
+    exact = [log_level(design, size) for size in sizes.tolist()]
+    np.testing.assert_allclose(costs.level_table(design)(sizes), exact, rtol=1e-9)
+
+
+def test_a_level_that_falls_in_steps_is_not_smoothed():
+    sizes = np.arange(1000, 1200)
+    assert (LevelTable(lambda size: -float(size // 2))(sizes) == -(sizes // 2)).all()
 
 
 def test_interpolated_levels_are_right_to_a_few_millionths():

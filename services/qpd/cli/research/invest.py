@@ -33,7 +33,7 @@ def invest(
         str | None, Option(metavar="NAME", help="The p-values (the column named p or p_value).")
     ] = None,
     label_column: Annotated[
-        str | None, Option(metavar="NAME", help="What names each test (the first column).")
+        str | None, Option(metavar="NAME", help="What names each test (the first other column).")
     ] = None,
     log: Annotated[bool, Option("--log", help="The column holds natural logs.")] = False,
     skip_missing: Annotated[

@@ -105,8 +105,9 @@ def _names(table: Table) -> str:
 
 
 def _labels(table: Table, source: TextColumn, name: str | None) -> list[str]:
-    column = _named(table, name) if name else table.columns[0]
-    if column is source:
+    others = (each for each in table.columns if each is not source)
+    column = _named(table, name) if name else next(others, None)
+    if column is None:
         return [""] * len(table.row_numbers)
     return [tidy(cell) for cell in column.cells()]
 
