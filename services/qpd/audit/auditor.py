@@ -5,7 +5,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 from qpd.audit.replay import Replay
-from qpd.audit.result import AuditResult, Finding, Wrong
+from qpd.audit.result import AuditResult, Finding, Wrong, unreadable
 from qpd.audit.scratch import MOST_IN_MEMORY, Scratch
 from qpd.audit.witnesses import Witness
 from qpd.errors import InputError, IntegrityError
@@ -30,12 +30,16 @@ class Auditor:
         self,
         ledger: str | None = None,
         *,
+        claimed: str | None = None,
         checkpoints: Iterable[Note] = (),
         at: int | None = None,
         data: "DataAudit | None" = None,
         observers: Sequence[Observer] = (),
     ) -> None:
-        """`ledger` pins whose history it must be, and `at` is an event to stop after."""
+        """`ledger` pins whose history it must be, while `claimed` is only its folder's word.
+
+        `at` is an event to stop after.
+        """
         self.at = at
         self._scratch = Scratch()
         self.halted = False
@@ -49,7 +53,7 @@ class Auditor:
                 f"by an audit that stops at event {at}."
             )
         self._is_pinned = bool(ledger or self._witnesses)
-        self._replay = Replay(ledger)
+        self._replay = Replay(ledger or claimed)
         self._data, self._observers = data, observers
         self._findings: list[Finding] = []
         self._agreed: list[int] = []
@@ -76,9 +80,10 @@ class Auditor:
                 if record is None:
                     return
                 event = self._replay.step(record)
-            except IntegrityError as error:
-                wrong = error if isinstance(error, Wrong) else Wrong("unreadable", str(error))
+            except Wrong as wrong:
                 self.halt(wrong.at(self.position.chain.size + 1))
+            except IntegrityError as error:
+                self.halt(unreadable(self.position.chain.size + 1, error))
             else:
                 self._passed(event)
 

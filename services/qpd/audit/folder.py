@@ -1,12 +1,12 @@
 """Auditing a folder. Its log is read directly, so that one too damaged to open gets its finding."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 
 from qpd.audit.auditor import Auditor
 from qpd.audit.live_state import LiveState
-from qpd.audit.result import Finding, Wrong
+from qpd.audit.result import Finding, Wrong, unreadable
 from qpd.errors import IntegrityError
 from qpd.files import folder_lock, storage_errors
 from qpd.home import Home
@@ -32,7 +32,7 @@ def audit_folder(
                 live = stack.enter_context(closing(LiveState(home))) if with_cache else None
                 _check_past(auditor, log)
         except IntegrityError as error:
-            auditor.halt(Wrong("unreadable", str(error)).at(auditor.position.chain.size + 1))
+            auditor.halt(unreadable(auditor.position.chain.size + 1, error))
             return
         if on_size is not None:
             on_size(size)
@@ -46,7 +46,19 @@ def audit_folder(
 
 def _feed(auditor: Auditor, log: SqliteLog, size: int) -> None:
     done = auditor.position.chain.size
-    auditor.feed(itertools.islice(log.read(done), max(size - done, 0)))
+    auditor.feed(itertools.islice(_records(log, done), max(size - done, 0)))
+
+
+def _records(log: SqliteLog, after: int) -> Iterator[bytes]:
+    try:
+        for record in log.read(after):
+            yield record
+            after += 1
+    except IntegrityError:
+        # The log reads many at a time. Go on singly, to name the very one that is damaged.
+        while single := log.record(after := after + 1):
+            yield single
+        raise
 
 
 def _check_past(auditor: Auditor, log: SqliteLog) -> None:

@@ -31,7 +31,7 @@ class Replay:
         try:
             sealed = parse_record(record, self._cause)
         except IntegrityError as error:
-            raise Wrong("unreadable", str(error)) from None
+            raise Wrong("unreadable", f"{error}{_likely_cause(record)}") from None
         self._check_place(sealed)
         event, state = sealed.event, self.position.state
         expected = self._expected(state, event)
@@ -67,7 +67,8 @@ class Replay:
                 event.number,
             )
         if not sealed.signed_by(_signing_key(state, event)):
-            raise Wrong("signature", "the processor did not sign these bytes")
+            problem = f"the processor did not sign these bytes{_likely_cause(sealed.record)}"
+            raise Wrong("signature", problem)
         ledger = ledger or sealed.ledger
         for found in (sealed.ledger, event.cause.command.ledger):
             if found != ledger:
@@ -110,3 +111,12 @@ def _signing_key(state: State | None, event: Event) -> str:
     if is_rotation and isinstance(command, RotateKey) and command.holder == PROCESSOR:
         return command.key
     return state.core.processor_key
+
+
+def _likely_cause(record: bytes) -> str:
+    """The accidents that befall a file on its way to an auditor."""
+    if record.startswith(b'{"event":') and not record.endswith(b'"}'):
+        return ". It may have been cut short"
+    if not record.isascii():
+        return ". It has text beyond ASCII, which saving in another encoding would change"
+    return ""

@@ -74,11 +74,17 @@ class AuditResult(_Model):
     open: int = 0
     queued: int = 0
     balances: dict[str, int] = Field(default_factory=dict)
-    pinned: bool = Field(default=False, description="Whether the ledger's ID was known beforehand.")
+    pinned: bool = Field(default=False, description="Whether an ID or a checkpoint was given.")
     checkpoints: tuple[int, ...] = Field(
         default=(), description="The sizes of the given checkpoints that the history extends."
     )
     data: DataChecks | None = None
+
+
+def unreadable(event: int, error: IntegrityError) -> Finding:
+    """The file that should hold this event gave out."""
+    message = f"Event {event} cannot be read: {str(error).rstrip('.')}."
+    return Finding(event=event, code="unreadable", message=message)
 
 
 class Wrong(IntegrityError):

@@ -12,7 +12,7 @@ from qpd.audit.data import DataAudit
 from qpd.audit.evidence import File, checked_id, opened, read_checkpoint
 from qpd.audit.exports import count_records, read_export
 from qpd.audit.folder import audit_folder
-from qpd.audit.report import Report
+from qpd.audit.report.page import Report
 from qpd.audit.result import AuditResult, Finding
 from qpd.client.connection import Address, Connection, connect
 from qpd.errors import IntegrityError
@@ -39,16 +39,19 @@ class AuditOptions(TypedDict, total=False):
 
 
 class _Run:
-    def __init__(self, ledger: str | None, options: AuditOptions) -> None:
+    def __init__(
+        self, ledger: str | None, options: AuditOptions, claimed: str | None = None
+    ) -> None:
         data, report = options.get("data"), options.get("report")
         given = options.get("checkpoints", ())
         given = [given] if isinstance(given, str | Path) else given
         self.total: int | None = None
         self._progress = options.get("progress")
         self._report = None if report is None else Report(Path(report))
-        observers: list[Observer] = [self._report.observe] if self._report else []
+        observers: list[Observer] = [self._report.summary.observe] if self._report else []
         self.auditor = Auditor(
             checked_id(ledger),
+            claimed=claimed,
             checkpoints=map(read_checkpoint, given),
             at=options.get("at"),
             data=None if data is None else DataAudit(Path(data)),
@@ -101,7 +104,7 @@ def audits(
                 raise
             refusal = error
         pinned = source.ledger if isinstance(source, Address) else None
-        run = stack.enter_context(closing(_Run(pinned or home.ledger_id(), options)))
+        run = stack.enter_context(closing(_Run(pinned, options, home.ledger_id())))
         seen = None
         while True:
             _advance(run, home, connection, refusal, is_first=seen is None)
@@ -135,10 +138,12 @@ def _advance(
     except IntegrityError as error:
         refusal = error
     audit_folder(auditor, home, with_cache=is_first, on_size=run.set_total)
-    if refusal is None and connection is not None and not auditor.is_done and auditor.result().ok:
-        # Only now, so that nothing is ever added to a history that is wrong.
+    if refusal is None and connection is not None and not auditor.is_done:
         try:
-            connection.finish()
+            if auditor.result().ok:
+                connection.finish()  # Only now, so that nothing is added to a wrong history.
+            elif not auditor.has_findings:
+                connection.sync()  # Another reader may have left the copy halfway through a batch.
         except IntegrityError as error:
             refusal = error
         audit_folder(auditor, home, with_cache=False, on_size=run.set_total)

@@ -1,0 +1,146 @@
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from qpd import InputError, IntegrityError, verify_receipt
+from qpd.ledger.decide import answer
+from qpd.ledger.requests import find_request
+from qpd.log.tree import TREE_TABLES, Tree
+from qpd.messages import commands
+from qpd.messages.events import KeyRotated
+from qpd.messages.keys import public_key_to_pem
+from qpd.messages.signing import sign
+from qpd.processor.step import expiries
+from tests.support.forgery import forge, rotate, short_history
+from tests.support.scenario import key_of
+
+
+def receipt_of(ledger, id="test-1"):
+    with closing(sqlite3.connect(":memory:")) as connection:
+        for table, columns in TREE_TABLES.items():
+            connection.execute(f"CREATE TABLE {table} {columns}")
+        tree = Tree(connection, ledger.ledger)
+        tree.append(ledger.records)
+        request = find_request(ledger.state, "north", id)
+        return tree.receipt(request, ledger.checkpoint(), lambda number: ledger.records[number - 1])
+
+
+def test_a_receipt_shows_the_request_then_the_level_then_the_outcome():
+    ledger = short_history()
+    proved = verify_receipt(receipt_of(ledger).to_bytes(), ledger=ledger.ledger)
+    assert (proved.requested.event, proved.granted.event, proved.settled.event) == (11, 12, 13)
+    assert (proved.id, proved.member, proved.question.column) == ("test-1", "north", "x1")
+    assert (proved.anchor, proved.discovery) == ("ledger", True)
+    assert proved.log_level == ledger.events[11].body.log_level
+    hidden = verify_receipt(receipt_of(ledger, "test-0").to_bytes())
+    assert (hidden.anchor, hidden.discovery, hidden.log_p_value) == (None, False, None)
+
+
+def test_any_changed_byte_fails():
+    content = receipt_of(short_history(columns=3)).to_bytes()
+    for place in range(len(content)):
+        damaged = bytearray(content)
+        damaged[place] ^= 1 << place % 8
+        with pytest.raises(IntegrityError):
+            verify_receipt(bytes(damaged))
+
+
+def test_a_receipt_may_be_laid_out_or_encoded_anew():
+    text = json.dumps(receipt_of(short_history()).model_dump(), indent=2).replace("\n", "\r\n")
+    for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"):
+        assert verify_receipt(text.encode(encoding)).id == "test-1"
+
+
+@pytest.mark.parametrize("content", [b"", b"[]", b"null", b"[" * 100_000, b"\xff\xfe\0", b"{}"])
+def test_what_is_no_receipt_fails_clearly(content):
+    with pytest.raises(IntegrityError, match="does not parse as a receipt"):
+        verify_receipt(content)
+
+
+def test_a_newer_format_is_named():
+    with pytest.raises(IntegrityError, match="newer qpd"):
+        verify_receipt(b'{"format":"qpd-receipt","version":2,"other":1}')
+
+
+def test_a_receipt_survives_the_change_of_every_key():
+    ledger = short_history()
+    first = {name: key.public for name, key in ledger.keys.items()}
+    early = receipt_of(ledger).to_bytes()
+    for step in (lambda: ledger.request("x9", id="late"), ledger.settle, lambda: None):
+        for holder in ("manager", "processor", "custodian", "north", "south"):
+            rotate(ledger, holder)
+        step()
+    again, late = receipt_of(ledger).to_bytes(), receipt_of(ledger, "late").to_bytes()
+    for content in (early, again, late):
+        assert verify_receipt(content, ledger=ledger.ledger).ok
+        assert verify_receipt(content, key=first["manager"]).anchor == "key"
+    assert verify_receipt(again, key=public_key_to_pem(first["processor"])).ok
+    assert verify_receipt(late, key=ledger.core.processor_key).ok
+    # A shared processor's old key must not vouch for whoever replaced it.
+    with pytest.raises(IntegrityError, match="was the processor's"):
+        verify_receipt(late, key=first["processor"])
+
+
+def test_another_ledgers_receipt_fails_against_the_anchor():
+    content = receipt_of(short_history(nonce="1" * 32)).to_bytes()
+    with pytest.raises(IntegrityError, match="not from"):
+        verify_receipt(content, ledger=short_history().ledger)
+    for name in ("stranger", "north"):
+        with pytest.raises(IntegrityError, match="did not sign"):
+            verify_receipt(content, key=key_of(name).public)
+
+
+def test_true_events_cannot_be_dropped_reordered_or_mixed():
+    ledger = short_history()
+    receipt, other = receipt_of(ledger), receipt_of(ledger, "test-2")
+    *keys, request, grant, outcome = receipt.events
+    for events in (
+        (*keys, request, outcome),
+        (*keys, grant, request, outcome),
+        (*keys, request, grant, other.events[-1]),
+        (*keys, request, *other.events[-2:]),
+        (*keys, request, grant, outcome, outcome),
+        (keys[0], request, grant, outcome),
+        (*keys[1:], request, grant, outcome),
+    ):
+        with pytest.raises(IntegrityError):
+            verify_receipt(receipt.model_copy(update={"events": events}).to_bytes())
+
+
+@pytest.mark.parametrize(("signer", "reported"), [("processor", True), ("custodian", False)])
+def test_the_processor_cannot_make_a_receipt_for_an_outcome_of_its_own(signer, reported):
+    ledger = short_history()
+    _, grant = ledger.request("x9", id="mine")
+    claimed, report = (
+        ledger.signed(
+            commands.ReportOutcome,
+            "custodian",
+            request=grant.request,
+            outcome=ledger.verdict(grant.request, discovery),
+        ).command
+        for discovery in (True, reported)
+    )
+    forge(ledger, answer(ledger.state, claimed, 0), sign(report, ledger.keys[signer]))
+    with pytest.raises(IntegrityError, match="custodian"):
+        verify_receipt(receipt_of(ledger, "mine").to_bytes())
+
+
+def test_a_key_that_the_manager_did_not_choose_signs_no_receipt():
+    ledger, key = short_history(), key_of("usurper")
+    wanted = ledger.signed(commands.RotateKey, "manager", holder="processor", key=key.public)
+    forge(ledger, KeyRotated(), sign(wanted.command, key), key)
+    ledger.log_keys[key.public] = key
+    with pytest.raises(IntegrityError, match="manager did not sign"):
+        verify_receipt(receipt_of(ledger).to_bytes(), ledger=ledger.ledger)
+
+
+def test_an_open_test_has_no_receipt_until_it_is_void():
+    ledger = short_history(deadline_seconds=1)
+    ledger.request("x9", id="slow")
+    with pytest.raises(InputError, match="slow is granted"):
+        receipt_of(ledger, "slow")
+    ledger.time_ms += 1000
+    ledger.send(*expiries(ledger.state, ledger.time_ms, ledger.log_keys.get))
+    assert verify_receipt(receipt_of(ledger, "slow").to_bytes()).status == "void"
