@@ -62,10 +62,8 @@ def request(source, number):
 
 
 def report(what, figure, target):
-    print(
-        f"{what}: {figure:.2f} (target {target:g} or less): {'met' if figure <= target else 'MISSED'}",
-        flush=True,
-    )
+    verdict = "met" if figure <= target else "MISSED"
+    print(f"{what}: {figure:.2f} (target {target:g} or less): {verdict}", flush=True)
     return figure <= target
 
 

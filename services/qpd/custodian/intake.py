@@ -88,6 +88,7 @@ class _Intake:
         self._new_columns: list[Coding] = []
         self._skipped: list[str] = []
         self._missing = self._shared = 0
+        self._filled = np.zeros(cohort.rows, bool)
         self._find = Catalogue(earlier).find
 
     def read_tables(self, order: NDArray[np.intp]) -> None:
@@ -108,6 +109,7 @@ class _Intake:
                     continue
                 coding, values = coded.coding, part.in_cohort_order(coded.values)[order]
                 missing = int(np.isnan(values).sum())
+                self._filled |= ~np.isnan(values)
                 self._stored_columns[key] = coding
                 if not self._find(key):
                     self._new_columns.append(coding)
@@ -137,6 +139,10 @@ class _Intake:
     def check(self) -> None:
         if not self._kinds:
             raise InputError(" ".join(["The file holds no variable to test.", *self._notes[:5]]))
+        if not self._cohort.people:
+            self._notes += self._sample.note_on_repeats_within()
+        if not self._cohort.genotypes and (blank := int((~self._filled).sum())):
+            self._notes.append(f"No variable has a value in {counted(blank, 'row')}.")
         if not self._earlier:
             return
         if not self._shared:
@@ -216,8 +222,8 @@ class _Intake:
         known = self._find(variable_key(coding.name))
         self._kinds[coding.kind] += 1
         self._missing += missing
-        if known:
-            self._shared += 1
+        self._shared += known is not None
+        if known or not self._earlier:
             self._sample.offer(coding, stored)
         if self._sink:
             self._sink(coding, known is None or known.levels != coding.levels, stored)

@@ -90,6 +90,21 @@ class RowSample:
                 )
         return notes
 
+    def note_on_repeats_within(self) -> list[str]:
+        """Only a note: with nothing to compare with, correlated variables could explain them."""
+        hashes, log_chance = np.zeros(self._rows, np.uint64), 2 * math.log(self._rows)
+        for coding, stored in self._columns:
+            codes = _codes(unpack(coding.kind, stored, self._rows))
+            log_chance += math.log(np.square(np.bincount(codes) / self._rows).sum())
+            hashes = _mixed(hashes, codes)
+        repeated = self._rows - len(np.unique(hashes))
+        if not repeated or log_chance > math.log(repeated / 100):
+            return []
+        return [
+            f"The values of {counted(repeated, 'row')} repeat other rows of this file, more than "
+            "chance would suggest. Check that nobody is listed twice."
+        ]
+
 
 class _Match:
     """Hashes the rows of a new and an old deposit, a shared variable at a time."""
@@ -101,22 +116,16 @@ class _Match:
         self._compared = self._disjoint = 0
 
     def add(self, values: NDArray[np.float64]) -> None:
-        # About seven digits, which survive a spreadsheet or a 32-bit column.
-        fraction, exponent = np.frexp(np.nan_to_num(values, nan=1e300))
-        rounded = np.ldexp(fraction.astype(np.float32).astype(np.float64), exponent)
-        distinct, codes = np.unique(rounded, return_inverse=True)
+        codes = _codes(values)
         new, old = (
-            np.bincount(part, minlength=len(distinct)) for part in np.split(codes, [self._new])
+            np.bincount(part, minlength=codes.max() + 1) for part in np.split(codes, [self._new])
         )
         if not (new @ old):
             self._disjoint += 1  # Such as a batch label, which must not hide that the rest agree.
             return
         self._compared += 1
         self._log_agreement += math.log(int(new @ old) / (self._new * self._old))
-        mixed = (self._hashes + codes.astype(np.uint64) + np.uint64(1)) * np.uint64(
-            0x9E3779B97F4A7C15
-        )
-        self._hashes = mixed ^ (mixed >> np.uint64(29))
+        self._hashes = _mixed(self._hashes, codes)
 
     def _counts(self) -> Iterable[NDArray[np.intp]]:
         distinct, codes = np.unique(self._hashes, return_inverse=True)
@@ -149,6 +158,18 @@ class _Match:
         if (beyond_chance and (enough or not by_id)) or (plain and enough):
             return int(np.minimum(new, old).sum())
         return 0
+
+
+def _codes(values: NDArray[np.float64]) -> NDArray[np.intp]:
+    """Equal for values that agree to about seven digits, which survive a 32-bit column."""
+    fraction, exponent = np.frexp(np.nan_to_num(values, nan=1e300))
+    rounded = np.ldexp(fraction.astype(np.float32).astype(np.float64), exponent)
+    return np.unique(rounded, return_inverse=True)[1]
+
+
+def _mixed(hashes: Bits, codes: NDArray[np.intp]) -> Bits:
+    mixed = (hashes + codes.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    return mixed ^ (mixed >> np.uint64(29))
 
 
 def _log_tail(count: int, trials: int, chance: float) -> float:

@@ -153,6 +153,16 @@ def test_a_repeated_deposit_is_known_by_its_values(shelf, with_ids, disguise):
     assert refusal(shelf, renamed).reason == "duplicate_deposit"
 
 
+def test_a_file_with_no_ids_that_holds_its_rows_twice_is_flagged(shelf):
+    frame = cohort(100).drop(columns="id")
+    assert "listed twice" not in "".join(shelf.store.preview(frame).notes)
+    assert "100 rows repeat" in notes(shelf.add(pd.concat([frame, frame])))
+
+
+def test_rows_with_only_an_id_are_flagged(shelf):
+    assert "a value in 2 rows" in notes(shelf.add("id,x,y\na,1,2\nb,,\nc,NA,\n"))
+
+
 def test_even_coarse_rows_cannot_be_deposited_twice(shelf):
     shelf.add("x\n0\n1\n1\n")
     assert refusal(shelf, "x\n1\n1\n0\n").reason == "duplicate_deposit"

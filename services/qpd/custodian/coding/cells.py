@@ -1,7 +1,9 @@
 """One column's distinct texts, and the errors that point at a cell."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -37,10 +39,8 @@ class Cells:
 
     @classmethod
     def of(cls, column: TextColumn, row_numbers: Sequence[int]) -> "Cells":
-        places: dict[str, int] = {}
-        codes = np.fromiter(
-            (places.setdefault(cell, len(places)) for cell in column.cells()), np.int32
-        )
+        places: defaultdict[str, int] = defaultdict(count().__next__)
+        codes = np.fromiter(map(places.__getitem__, column.cells()), np.int32)
         return cls(column.name, list(map(tidy, places)), codes, row_numbers, column.typed)
 
     def without(self, absent: Callable[[str], object]) -> "Cells":

@@ -74,11 +74,11 @@ def read_people(table: Table, column: TextColumn) -> People:
     for place, (number, text) in enumerate(zip(table.row_numbers, ids, strict=True)):
         if text.lower() in MISSING:
             raise InputError(f"Row {number}, column {quoted(name)}: the ID is missing. Fill it in.")
-        if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+", text):
+        if "+" in text and re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+", text):
             raise InputError(
                 f"Row {number}, column {quoted(name)}: the ID {quoted(text)} was rounded as if "
                 "it were a number. Export the IDs again, as text."
             )
-        if whole := re.fullmatch(r"([1-9][0-9]*|0)\.0", text):
+        if text.endswith(".0") and (whole := re.fullmatch(r"([1-9][0-9]*|0)\.0", text)):
             ids[place] = whole[1]  # What pandas writes for a whole number held as a float.
     return People(name, ids, table.row_numbers)

@@ -99,17 +99,17 @@ class PlinkFiles:
         return Variant(variant_name(fields[1], fields[0], fields[3], alleles), alleles, calls)
 
     def _records(self, path: Path) -> Iterator[tuple[int, list[str]]]:
-        text = as_utf8(read_bytes(path), None, [])
+        text, is_fam = as_utf8(read_bytes(path), None, []), path.suffix == ".fam"
         for number, line in enumerate(io.BytesIO(text), start=1):
             fields = line.decode().split()
             if not fields or fields[0].startswith("#") or fields[:2] == ["FID", "IID"]:
                 continue
-            if len(fields) < 6 or (len(fields) > 6 and path.suffix == ".bim"):
+            if len(fields) < 6 or (len(fields) > 6 and not is_fam):
                 raise InputError(
                     f"Line {number} of {quoted(path.name)} has {counted(len(fields), 'field')}. "
                     "It needs 6, with spaces or tabs between them."
                 )
-            if path.suffix == ".fam" and fields[4].lower() not in {"0", *_SEXES, *_NO_STATUS}:
+            if is_fam and fields[4].lower() not in {"0", *_SEXES, *_NO_STATUS}:
                 raise InputError(
                     f"Line {number} of {quoted(path.name)} has {quoted(fields[4])} as its fifth "
                     "field, the sex, which is 1, 2 or 0. An ID may not hold a space."

@@ -14,7 +14,7 @@ from qpd.errors import InputError
 
 SEPARATOR = "\0"
 
-_CHUNK_CELLS = 200_000
+_CHUNK_CELLS = 4096
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff\xad]")
 _SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum|summe|mean|average", re.IGNORECASE)
 
@@ -84,6 +84,7 @@ def collect(
     columns = [TextColumn(name) for name in names]
     numbers = array("q")
     chunk: list[list[str]] = []
+    chunk_rows = max(_CHUNK_CELLS // width, 64)
     last: list[str] = []
     for number, cells in rows:
         if cells == header:
@@ -98,7 +99,7 @@ def collect(
             cells = (cells + [""] * width)[:width]
         numbers.append(number)
         chunk.append(last := cells)
-        if len(chunk) >= max(_CHUNK_CELLS // width, 64):
+        if len(chunk) == chunk_rows:
             _flush(chunk, columns, len(numbers))
     _flush(chunk, columns, len(numbers))
     _check_last_row(last, numbers, columns)
