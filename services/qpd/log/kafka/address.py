@@ -50,7 +50,7 @@ class Broker:
         if not text:
             raise InputError("Name the broker with --broker or QPD_BROKER, such as localhost:9092.")
         found = _ADDRESS.fullmatch(text.strip())
-        if (not found and "@" in text) or "password=" in text:
+        if re.search(r"(?<!kafka)(?<!kafkas):[^?]*@|password=", text):
             raise InputError(
                 "Keep the password out of the broker's address. Give it in "
                 "QPD_BROKER_PASSWORD, or in the file that QPD_BROKER_PASSWORD_FILE names."

@@ -33,13 +33,22 @@ def partition_for(key: bytes, partitions: int) -> int:
     return int((murmur2(key) & 0x7FFFFFFF) % partitions)
 
 
+class _Admin(KafkaAdminClient):  # type: ignore[misc]
+    def _describe_groups_process_response(self, response: Any) -> Any:
+        # Faust fills these in its own way, and kafka-python would log a warning for each.
+        for group in response.groups:
+            for member in group.members:
+                member.member_metadata = member.member_assignment = b""
+        return super()._describe_groups_process_response(response)
+
+
 class Cluster:
     """Calls are tried again for `patience_seconds`, which rides out a change of leader."""
 
     def __init__(self, broker: Broker, patience_seconds: float = 15) -> None:
         self.broker = broker
         self.patience_seconds = patience_seconds
-        self.admin = open_client(KafkaAdminClient, broker)
+        self.admin = open_client(_Admin, broker)
         self._partitions = 0
 
     def topic(self, name: str) -> Topic:

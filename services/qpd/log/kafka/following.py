@@ -4,16 +4,15 @@ A topic cannot be edited, so a forged record is stepped over: halting would let 
 close a ledger for good. A record that the processor did sign must fit, or the reader halts.
 """
 
-import base64
-import binascii
 import re
 from typing import Literal, NamedTuple
 
-from qpd.errors import IntegrityError
+from qpd.errors import InputError, IntegrityError
 from qpd.ledger.position import BrokenEvent, Position, follow_sealed
 from qpd.log.cache import DamagedCache
 from qpd.log.kafka.handover import Custody, SignedHandover, parse_handover
 from qpd.log.kafka.records import MOVED, Record
+from qpd.messages.checkpoint import check_note
 from qpd.messages.keys import verify
 from qpd.messages.records import Sealed, parse_record, record_hash
 
@@ -74,17 +73,13 @@ def check_not_forked(position: Position, rival: Sealed) -> None:
 def checkpoint_for(position: Position, record: Record) -> str | None:
     """The record's checkpoint, if it is the processor's word on this very position."""
     note = record.checkpoint
-    if note is None:
-        return None
-    checkpoint = position.checkpoint
-    start = f"{checkpoint.text}\n\N{EM DASH} {checkpoint.origin} "
-    if not note.startswith(start) or not note.endswith("\n"):
+    if note is None or position.state is None:
         return None
     try:
-        signature = base64.b64decode(note[len(start) : -1], validate=True)[4:].hex()
-    except (binascii.Error, ValueError):
+        check_note(note, position.checkpoint, position.state.core.processor_key)
+    except (IntegrityError, InputError):
         return None
-    return note if _by_processor(position, checkpoint.text.encode(), signature) else None
+    return note
 
 
 def _handover(position: Position, custody: Custody, signed: SignedHandover) -> Advance:

@@ -63,12 +63,13 @@ class Reader:
             except UnicodeDecodeError:
                 return self._step_over()
         records = []
-        for place, batch in found.items():
+        for (topic, partition), batch in found.items():
+            place = Place(topic, partition)
             records += [
                 Record(*place, each.offset, each.timestamp, each.key, each.value, each.headers)
                 for each in batch
             ]
-            self._offsets[Place(*place)] = max(self._offsets[Place(*place)], batch[-1].offset + 1)
+            self._offsets[place] = max(self._offsets[place], batch[-1].offset + 1)
         return records
 
     def until(self, ends: Mapping[Place, int]) -> Iterator[list[Record]]:

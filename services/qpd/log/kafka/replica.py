@@ -46,6 +46,7 @@ class Replica:
     ) -> None:
         self._cluster, self._path, self._only = cluster, path, only
         self.positions: dict[str, Position] = {}
+        self._marks, self._saved_marks = _Marks(), ""
         try:
             self._load()
         except (IntegrityError, ValidationError):
