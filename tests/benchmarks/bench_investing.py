@@ -1,7 +1,7 @@
 """A streamed decision takes constant time, and far less than one that rereads its history.
 
-online-fdr's `Gai` is a different rule (SAFFRON's update, for FDR), so this compares designs, not two
-programs for one procedure.
+online-fdr's `Gai` is a different rule (SAFFRON's update, for FDR), so this compares designs and not
+two programs for one procedure.
 """
 
 import math

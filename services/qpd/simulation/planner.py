@@ -36,6 +36,8 @@ class Expectations:
     def __post_init__(self) -> None:
         for share in self.non_null:
             costs.Workload((self.design,), self.tests, self.initial or 0, share)
+        if self.initial == 0:
+            raise InputError("a ledger must start with at least one row")
         if self.non_null[0] > self.non_null[1]:
             raise InputError("give the lower share of true effects first, as in 0.02:0.1")
         if self.tests > MOST_TESTS:
@@ -66,8 +68,8 @@ class Forecast(NamedTuple):
     median: float
     high: float
     """`low` and `high` are the 2.5th and 97.5th percentiles."""
-    mean_with_defaults: float | None
-    """Under the default q and policy (`as` for correlated tests); None if they have no ceiling."""
+    mean_at_default_q: float | None
+    """The mean under the same policy at the default q, or None if that has no ceiling."""
 
 
 class Plan(NamedTuple):
@@ -107,7 +109,8 @@ def plan(expected: Expectations, seed: int = 1) -> Plan:
     least = min(choice.bill for choice in choices)
     chosen = next(choice for choice in choices if choice.bill <= _AS_GOOD * least)
     # Fresh draws: those that picked the winner would flatter it.
-    baseline = usual if usual.q in ceilings[usual.name] else None
+    name = chosen.policy.name
+    baseline = usual.model_copy(update={"name": name}) if usual.q in ceilings[name] else None
     forecast = partial(_forecast, expected, chosen.policy, baseline, initial, seed + 1)
     try:
         without_true_effects = forecast(0.0)

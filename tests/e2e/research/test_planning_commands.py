@@ -47,6 +47,7 @@ def test_a_plan_for_people_ends_with_the_command(qpd):
         (f"{DESIGN} --non-null few", "0.02:0.1"),
         (f"{DESIGN} --non-null 0.2:0.1", "lower share"),
         (f"{DESIGN} --tests 0", "1 or more"),
+        (f"{DESIGN} --initial 0", "one row"),
         (f"{DESIGN} --alpha 2", "alpha must be"),
         (f"{DESIGN} --price 5", "currency"),
         ("t --effect 0.0002 --power 0.9", "effect"),

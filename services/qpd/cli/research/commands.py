@@ -10,7 +10,7 @@ from qpd.cli.research.simulate_errors import simulate_errors
 from qpd.cli.research.simulate_gai import simulate_gai
 from qpd.cli.research.whatif import whatif
 
-_PANEL = "Plan and explore"
+_PANEL = "Research"
 
 
 def register(app: Typer) -> None:

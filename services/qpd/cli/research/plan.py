@@ -131,7 +131,7 @@ def _show(found: "Plan", tests: int, price: "SamplePrice | None") -> None:
             f"{100 * each.non_null:.4g}%" if each in found.forecasts else "If none",
             f"{each.mean:,.0f}",
             f"{math.floor(each.low):,} to {math.ceil(each.high):,}",
-            "no ceiling" if each.mean_with_defaults is None else f"{each.mean_with_defaults:,.0f}",
+            "no ceiling" if each.mean_at_default_q is None else f"{each.mean_at_default_q:,.0f}",
             money(each.mean),
         )
         for each in forecasts
