@@ -9,7 +9,8 @@ from qpd.custodian.options import ReadOptions
 from qpd.custodian.store import DataSource, SampleStore
 from qpd.errors import IntegrityError, Refused, Unavailable
 from qpd.ledger.accounts import unknown_member
-from qpd.ledger.state import DIGESTS
+from qpd.ledger.data import weigh_deposit
+from qpd.ledger.state import DIGESTS, Refusal
 from qpd.messages.fields import CUSTODIAN
 from qpd.messages.reasons import Reason, explain
 
@@ -36,14 +37,19 @@ def deposit(
                 f"{connection.book.home.data} lacks earlier deposits, so a repeat would go unseen. "
                 "Deposit in the custodian's folder, or restore it from a backup."
             )
-        terms, is_first = state.core.terms, state.core.deposits == 0
     if dry_run:
         summary = store.preview(data, reading)
-        credits = summary.rows - (terms.initial or summary.rows) if is_first else summary.rows
-        return Deposited(member=member, rows=summary.rows, credits=max(credits, 0), data=summary)
+        credits = _credits(connection, member, summary.rows)
+        return Deposited(member=member, rows=summary.rows, credits=credits, data=summary)
     with store.lock():
         finish_deposits(connection, store)
         staged = store.stage(data, reading, member, seed=seed)
+        try:
+            # A deposit that is bound to be refused must not leave its variables in the catalogue.
+            credits = _credits(connection, member, staged.rows)
+        except Refused:
+            store.discard(staged.digest)
+            raise
         try:
             _attest(connection, store, staged.digest)
         except Unavailable as error:
@@ -51,11 +57,10 @@ def deposit(
                 f"{error}\nThe rows are stored. The next command here puts them on record, once."
             ) from error
     with held_state(connection) as state:
-        is_first = state.all_deposits()[0].digest == staged.digest
         return Deposited(
             member=member,
             rows=staged.rows,
-            credits=staged.rows - (state.core.initial_samples if is_first else 0),
+            credits=credits,
             data=staged.summary,
             digest=staged.digest,
             event=state.get(DIGESTS, staged.digest),
@@ -72,6 +77,15 @@ def finish_deposits(connection: Connection, store: SampleStore) -> None:
         except Refused as refusal:
             if refusal.reason not in set(Reason):
                 raise
+
+
+def _credits(connection: Connection, member: str, rows: int) -> int:
+    """What so many new rows would earn now."""
+    with held_state(connection) as state:
+        weighed = weigh_deposit(state, member, rows, digest="")
+    if isinstance(weighed, Refusal):
+        raise Refused(explain(*weighed), weighed.reason, weighed.facts)
+    return weighed.credits
 
 
 def _attest(connection: Connection, store: SampleStore, digest: str) -> None:

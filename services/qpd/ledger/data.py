@@ -10,19 +10,21 @@ from qpd.stats.variables import Variable, variable_key
 
 
 def attest(state: State, command: AttestDeposit) -> SamplesDeposited | Refusal:
+    return weigh_deposit(state, command.member, command.rows, command.digest)
+
+
+def weigh_deposit(state: State, member: str, rows: int, digest: str) -> SamplesDeposited | Refusal:
     core = state.core
-    if refusal := unknown_member(core, command.member):
+    if refusal := unknown_member(core, member):
         return refusal
-    if earlier := state.get(DIGESTS, command.digest):
+    if earlier := state.get(DIGESTS, digest):
         return Refusal(Reason.DUPLICATE_DEPOSIT, {"event": earlier})
-    starting = 0 if core.deposits else core.terms.initial or command.rows
-    if command.rows < starting:
-        return Refusal(Reason.TOO_FEW_ROWS, {"initial": starting, "rows": command.rows})
-    if core.standing.samples + core.reserve + command.rows > MAX_SAMPLES:
+    starting = 0 if core.deposits else core.terms.initial or rows
+    if rows < starting:
+        return Refusal(Reason.TOO_FEW_ROWS, {"initial": starting, "rows": rows})
+    if core.standing.samples + core.reserve + rows > MAX_SAMPLES:
         return Refusal(Reason.TOO_MANY_ROWS, {"limit": MAX_SAMPLES})
-    return SamplesDeposited(
-        credits=command.rows - starting, samples=core.standing.samples + starting
-    )
+    return SamplesDeposited(credits=rows - starting, samples=core.standing.samples + starting)
 
 
 def describe(state: State, command: DescribeVariables) -> VariablesDescribed | Refusal:
