@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Abort, Exit, Option, Typer, TyperException
 
-from qpd.cli import data, demo, demo_kafka, history, members, prices, requests
+from qpd.cli import acls, data, demo, demo_kafka, history, members, prices, requests, restore
 from qpd.cli.auditing import commands as auditing
 from qpd.cli.research import commands as research
 from qpd.cli.serving import commands as serving
@@ -42,7 +42,7 @@ def build_app() -> Typer:
 
     for area in (demo, data, members, prices, requests, history):
         area.register(app)
-    for area in (auditing, serving, streaming, research, demo_kafka):
+    for area in (auditing, serving, streaming, restore, acls, research, demo_kafka):
         area.register(app)
     return app
 

@@ -64,11 +64,11 @@ def move_to_broker(home: Home, address: Address) -> Moved:
         # Fenced before the topic is read, so that nothing of a killed attempt can still arrive.
         partition = cluster.partition_of(book.ledger)
         writer = stack.enter_context(closing(Writer(broker, f"move-{book.ledger}", partition)))
-        replica = stack.enter_context(_on_the_broker(home, cluster))
-        key = _key(book, PROCESSOR)
+        replica = stack.enter_context(on_the_broker(home, cluster))
+        key = role_key(book, PROCESSOR)
         turn = _close_folder(book, replica, broker, topic_id)
         if replica.custody(book.ledger).turn < turn:
-            _check_extends(book, replica, broker)
+            check_extends(book, replica, broker)
             for batch in _batches(book, replica.position(book.ledger).chain.size):
                 writer.commit(list(event_records(broker.events, batch, on_each=[(MOVED, b"1")])))
             arrival = Handover(
@@ -101,7 +101,7 @@ def move_to_folder(home: Home, address: Address) -> Moved:
         connection.copy.sync()
         with held_state(connection) as state:
             _check_complete(book, state)
-        replica = stack.enter_context(_on_the_broker(home, connection.cluster))
+        replica = stack.enter_context(on_the_broker(home, connection.cluster))
         if replica.custody(book.ledger).on_broker:
             _ask_for_ledger(connection, replica, address.timeout_seconds)
         custody = replica.custody(book.ledger)
@@ -115,7 +115,7 @@ def move_to_folder(home: Home, address: Address) -> Moved:
 
 
 @contextmanager
-def _on_the_broker(home: Home, cluster: Cluster) -> Iterator[Replica]:
+def on_the_broker(home: Home, cluster: Cluster) -> Iterator[Replica]:
     """The ledger as the topic alone shows it, whatever the folder remembers."""
     ledger, cache = home.ledger_id(), home.cache / "move.sqlite"
     delete_cache(cache)
@@ -138,14 +138,14 @@ def _close_folder(book: Book, replica: Replica, broker: Broker, topic_id: str) -
         return int(turn_text)
     if replica.is_live(book.ledger):
         raise Refused(f"the ledger is already in use at {broker}. This is an old copy.", "moved")
-    _check_extends(book, replica, broker)
+    check_extends(book, replica, broker)
     turn = replica.custody(book.ledger).turn + 1
     notes = {COPY_OF: str(broker), MOVING_TO: f"{topic_id} {turn}", _CLAIM: ""}
     book.log.copy(Batch(book.ledger, book.position.chain.size + 1, (), None), notes)
     return turn
 
 
-def _check_extends(book: Book, replica: Replica, broker: Broker) -> None:
+def check_extends(book: Book, replica: Replica, broker: Broker) -> None:
     size, head, _ = replica.position(book.ledger).chain
     if size and record_hash(book.log.record(size) or b"") != head:
         raise IntegrityError(
@@ -173,7 +173,7 @@ def _batches(book: Book, after: int) -> Iterator[Batch]:
 def _check_complete(book: Book, state: State) -> None:
     """A folder that could not run the ledger must not be given it."""
     for role in (MANAGER, CUSTODIAN, PROCESSOR):
-        _key(book, role)
+        role_key(book, role)
     if {each.digest for each in state.all_deposits()} - set(SampleStore(book.home.data).digests()):
         raise InputError(f"{book.home.data} lacks the deposits. Move into the custodian's folder.")
     if state.core.standing.settled:
@@ -188,7 +188,7 @@ def _ask_for_ledger(connection: KafkaConnection, replica: Replica, timeout_secon
     token = token if claimed_turn == str(turn) else secrets.token_hex(32)
     book.log.set_note(_CLAIM, f"{turn} {token}")
     wish = Handover(version=1, ledger=book.ledger, turn=turn, to="folder", token=token, head=None)
-    request = wish.signed(_key(book, MANAGER))
+    request = wish.signed(role_key(book, MANAGER))
     sent = connection.publisher.publish_raw(cluster.broker.requests, book.ledger, request)
     vigil = Vigil(cluster, timeout_seconds)
     with closing(Letters(cluster)) as letters:
@@ -200,7 +200,7 @@ def _ask_for_ledger(connection: KafkaConnection, replica: Replica, timeout_secon
             replica.poll(0.25)
 
 
-def _key(book: Book, role: str) -> PrivateKey:
+def role_key(book: Book, role: str) -> PrivateKey:
     state = book.position.state
     public_key = state and state.core.key_of(role)
     key = book.home.keyring.find(public_key) if public_key else None
