@@ -1,8 +1,7 @@
 """Where a replay keeps its indexes, so that its memory does not grow with the history."""
 
-import tempfile
-from contextlib import ExitStack, closing
 from pathlib import Path
+from tempfile import TemporaryDirectory, gettempdir
 from typing import Any, TypeVar
 
 from qpd.files import storage_errors
@@ -15,28 +14,29 @@ T = TypeVar("T")
 MOST_IN_MEMORY = 20_000
 """Index entries. A shorter history never touches the disk."""
 
+# Nobody else reads the file, and no crash has to be survived.
+_SETTINGS = (
+    "journal_mode = OFF",
+    "locking_mode = EXCLUSIVE",
+    "synchronous = OFF",
+    "cache_size = -64000",
+)
+
 
 class Scratch:
     """A temporary state cache, made on first use."""
 
     def __init__(self) -> None:
-        self._cleanup = ExitStack()
         self._cache: StateCache | None = None
 
     @property
     def cache(self) -> StateCache:
         if self._cache is None:
-            with storage_errors(Path(tempfile.gettempdir())):
-                folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="qpd-"))
-                cache = self._cleanup.enter_context(closing(StateCache(Path(folder) / "state")))
-                # Nobody else reads the file and no crash has to be survived. With the file gone
-                # from its folder, even a killed audit leaves nothing behind.
-                for setting in ("locking_mode = EXCLUSIVE", "journal_mode = OFF"):
-                    cache.connection.execute(f"PRAGMA {setting}")
-                for setting in ("synchronous = OFF", "cache_size = -64000"):
-                    cache.connection.execute(f"PRAGMA {setting}")
-                cache.path.unlink()
-            self._cache = cache
+            # The folder goes at once and the open file lives on, so a kill leaves nothing behind.
+            with storage_errors(Path(gettempdir())), TemporaryDirectory(prefix="qpd-") as folder:
+                self._cache = StateCache(Path(folder) / "audit.sqlite")
+                for setting in _SETTINGS:
+                    self._cache.connection.execute(f"PRAGMA {setting}")
         return self._cache
 
     def spill(self, position: Position) -> Position:
@@ -47,7 +47,8 @@ class Scratch:
         return Position(ledger, state, chain)
 
     def close(self) -> None:
-        self._cleanup.close()
+        if self._cache is not None:
+            self._cache.close()
 
 
 class _Remembered:

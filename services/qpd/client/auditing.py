@@ -1,5 +1,6 @@
 """An audit from end to end: of an export, a folder, or the folder's copy of a remote ledger."""
 
+import logging
 import os
 import time
 from collections.abc import Callable, Generator, Sequence
@@ -15,7 +16,7 @@ from qpd.audit.folder import audit_folder
 from qpd.audit.report.page import Report
 from qpd.audit.result import AuditResult, Finding
 from qpd.client.connection import Address, Connection, connect
-from qpd.errors import IntegrityError
+from qpd.errors import IntegrityError, Unavailable
 from qpd.home import Home
 from qpd.ledger.position import BrokenEvent
 from qpd.ledger.state import State
@@ -23,6 +24,7 @@ from qpd.messages.events import Event
 
 _PROGRESS_EVERY = 500
 _FOLLOW_PAUSE_SECONDS = 0.25
+_OUTAGE_PAUSE_SECONDS = 1.0
 
 
 class AuditOptions(TypedDict, total=False):
@@ -137,6 +139,12 @@ def _advance(
             connection.sync()
     except IntegrityError as error:
         refusal = error
+    except Unavailable as error:
+        if is_first:
+            raise
+        logging.getLogger(__name__).warning("Warning: the audit is waiting. %s", error)
+        time.sleep(_OUTAGE_PAUSE_SECONDS)
+        return
     audit_folder(auditor, home, with_cache=is_first, on_size=run.set_total)
     if refusal is None and connection is not None and not auditor.is_done:
         try:

@@ -91,8 +91,8 @@ class Tree:
     def _node(self, level: int, place: int) -> bytes:
         query = "SELECT hash FROM tree_nodes WHERE ledger = ? AND level = ? AND place = ?"
         row = self._connection.execute(query, (self._ledger, level, place)).fetchone()
-        if row is None or not isinstance(row[0], bytes):
-            raise IntegrityError(f"The Merkle tree does not reach event {(place + 1) << level}.")
+        if row is None or not isinstance(row[0], bytes) or len(row[0]) != 32:
+            raise IntegrityError(f"The Merkle tree lacks a node at event {(place + 1) << level}.")
         return row[0]
 
 

@@ -1,4 +1,4 @@
-"""Another SciPy or another machine passes, and the room left for them cannot be made into wealth."""
+"""Another SciPy or machine passes, and the room left for them cannot be made into wealth."""
 
 import math
 

@@ -1,0 +1,88 @@
+"""A dishonest custodian, whose outcomes pass every check that needs no data."""
+
+import shutil
+
+import pytest
+
+from qpd import Ledger
+from qpd.custodian import runner
+from qpd.custodian.commitments import Commitments
+from qpd.messages.commands import Void
+from tests.support.audited import findings
+from tests.support.cli import qpd
+
+
+def test_an_honest_custodian_passes(home):
+    checks = qpd("audit", "--data", home.path, "--json").json["data"]
+    assert checks == {"deposits": 1, "p_values": 2, "commitments": 2, "voids": 1, "expired": 0}
+
+
+def test_the_data_alone_serves_and_the_audit_says_what_is_left(home):
+    shutil.copytree(home.data, "rows")
+    shown = qpd("audit", "--data", "rows").out
+    assert "2 p-values, 0 commitments" in shown
+    assert "- The commitments." in shown
+
+
+def test_changed_rows_are_a_finding_at_their_deposit(home):
+    [values] = home.data.glob("*/values.bin")
+    content = bytearray(values.read_bytes())
+    content[len(content) // 2] ^= 1
+    values.write_bytes(content)
+    assert findings("--data", home.path) == [(3, "deposit")]
+
+
+def test_another_secret_opens_nothing(home):
+    home.commitment_secret.unlink()
+    Commitments(home.commitment_secret, create=True)
+    assert findings("--data", home.path) == [(6, "commitment"), (9, "commitment")]
+
+
+def lie(home, monkeypatch, target, name, replacement, **question):
+    """Run one more test with a part of the custodian replaced. Returns the one finding."""
+    with Ledger.open(home.path) as ledger:
+        with monkeypatch.context() as patch:
+            patch.setattr(target, name, replacement)
+            ledger.request("t", effect=0.3, power=0.8, column="other", **question)
+        assert ledger.audit().ok
+        [finding] = ledger.audit(data=home.path).findings
+    assert finding.event == 17
+    return finding
+
+
+@pytest.mark.parametrize(
+    ("mu", "change", "words"),
+    [
+        (0.0, {"log_p_value": -30.0}, "give no discovery, and it records a discovery"),
+        (5.0, {"log_p_value": -0.5}, "give a discovery, and it records no discovery"),
+        (5.0, {"log_p_value": -30.0}, "the rows give p = "),
+        (0.0, {"log_p_value": -1e-9}, "another p-value"),
+        (5.0, {"estimate": 7.0}, "estimate"),
+        (0.0, {"samples_used": 150}, "records 150"),
+    ],
+)
+def test_a_changed_result(home, monkeypatch, mu, change, words):
+    honest = runner.compute
+
+    def compute(job, store):
+        return honest(job, store).model_copy(update=change)
+
+    finding = lie(home, monkeypatch, runner, "compute", compute, mu=mu)
+    assert words in finding.message
+    if words == "another p-value":
+        assert finding.expected is finding.recorded is None
+
+
+def test_a_result_that_is_suppressed_as_void(home, monkeypatch):
+    void = Void(code="no_variation", message="Nothing to see.")
+    finding = lie(home, monkeypatch, runner, "compute", lambda *_: void)
+    assert (finding.expected, finding.recorded) == ("a p-value", "a void (no_variation)")
+
+
+def test_a_commitment_to_another_value(home, monkeypatch):
+    honest = Commitments.commit
+
+    def commit(self, ledger, request, log_p_value):
+        return honest(self, ledger, request, -0.1)[0], honest(self, ledger, request, log_p_value)[1]
+
+    assert lie(home, monkeypatch, Commitments, "commit", commit).code == "commitment"
