@@ -80,7 +80,7 @@ def test_whatif_reads_an_exported_history_and_checks_it(qpd):
     history = Path("history.jsonl").read_bytes()
     Path("changed.jsonl").write_bytes(history.replace(b'"cost":', b'"cost":1', 1))
     assert "is wrong" in qpd.error("whatif changed.jsonl", code=1)
-    assert "not from `qpd export`" in qpd.error("whatif rows.csv")
+    assert "not a ledger's exported history" in qpd.error("whatif rows.csv")
     assert "q must be" in qpd.error("whatif history.jsonl --q 2")
 
 

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from qpd.cli.research.options import Policies, policy_names
 from qpd.cli.session import Session
 from qpd.cli.terminal import print_json, print_table, say
-from qpd.errors import InputError
+from qpd.errors import IntegrityError
 
 if TYPE_CHECKING:
     from qpd.messages.events import Event
@@ -55,23 +55,17 @@ def whatif(
 
 def _exported(file: Path) -> Iterator["Event"]:
     """The file's events, each checked for its place and signature."""
-    from qpd.errors import IntegrityError
+    from qpd.audit.evidence import opened
+    from qpd.audit.exports import read_export
     from qpd.ledger.position import BrokenEvent, Position, follow_sealed
     from qpd.messages.records import parse_record
 
-    try:
-        lines = file.open("rb")
-    except OSError as error:
-        raise InputError(f"Cannot read {file}: {error.strerror}.") from None
     position = None
-    with lines:
-        records = (line.removeprefix(b"\xef\xbb\xbf").strip() for line in lines)
-        for number, record in enumerate(filter(None, records), 1):
+    with opened(file) as stream:
+        for number, record in enumerate(read_export(stream, str(file)), 1):
             try:
                 sealed = parse_record(record)
             except IntegrityError as error:
-                if position is None:
-                    raise InputError(f"{file} is not from `qpd export`: {error}.") from None
                 raise BrokenEvent(number, str(error)) from None
             position = follow_sealed(position or Position(sealed.ledger), sealed)
             yield sealed.event
