@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -51,12 +52,14 @@ def soak(count, seed, folder):
             load = Load(stack, f"{seed} {name}", ledgers, per_second, rows=20_000)
             return Faults(cleanup.enter_context(load), draw, brokers)
 
-        survivor, victim = under_load("survivor", 2, 8), under_load("victim", 4, 12)
+        survivor, victim = under_load("survivor", 2, 4), under_load("victim", 4, 10)
+        pool = cleanup.enter_context(ThreadPoolExecutor(1))
         for number, name in enumerate(deal(count, draw), 1):
             time.sleep(draw.uniform(0, 0.3))
+            beside = pool.submit(survivor.strike, name) if name in SURVIVABLE else None
             pauses[name].append(victim.strike(name))
-            if name in SURVIVABLE:
-                survivor.strike(name)
+            if beside:
+                beside.result()
             for service in (survivor.stack.processor, survivor.stack.custodian):
                 assert service.is_running, f"the {service.name} died unasked"
                 memory[service.name].append(service.metric("process_resident_memory_bytes") / 2**20)

@@ -11,6 +11,7 @@ import faust
 from faust.transport.drivers import aiokafka as driver
 
 from qpd.log.kafka.address import Broker
+from qpd.log.kafka.reader import is_undecodable
 from qpd.log.kafka.records import Record
 from qpd.processor.worker import Worker
 
@@ -30,9 +31,12 @@ class _Consumer(driver.Consumer):  # type: ignore[misc]
     async def _getmany(self, active_partitions: Any, timeout: float) -> Any:
         try:
             return await super()._getmany(active_partitions, timeout)
-        except UnicodeDecodeError:
-            # A header that cannot be decoded would stop Faust for good. Workers read what it skips.
-            await self.seek_wait(await self.highwaters(*active_partitions))
+        except Exception as error:
+            if not is_undecodable(error):
+                raise
+            # It would stop Faust for good. The workers read whatever Faust skips.
+            for partition, end in (await self.highwaters(*active_partitions)).items():
+                await self._seek(partition, end)
             return {}
 
 

@@ -33,6 +33,8 @@ _DECIDING_SECONDS = 0.1
 """Per topic and transaction, so that neither topic can hold up the other."""
 _MAX_RECORDS = 500
 _OUTAGE_SECONDS = 5
+_WRITER_SECONDS = 5
+"""After a broker dies, a new writer finds the new leaders sooner than the old one does."""
 
 _log = logging.getLogger(__name__)
 
@@ -48,7 +50,8 @@ class Tenure:
         with ExitStack() as stack:
             self._cluster = cluster = stack.enter_context(closing(Cluster(broker)))
             self._topic_ids = {name: cluster.topic(name).id for name, _ in self._places}
-            self._writer = stack.enter_context(closing(Writer(broker, str(partition), partition)))
+            self._writer = Writer(broker, str(partition), partition, _WRITER_SECONDS)
+            stack.callback(self._writer.close)
             self.replica = stack.enter_context(closing(Replica(cluster, [partition], cache)))
             self.replica.catch_up(past_open_transactions=True)
             self._reader = stack.enter_context(closing(Reader(cluster, committed=False)))

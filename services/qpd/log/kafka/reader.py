@@ -18,6 +18,11 @@ class Displaced(Unavailable):
     """The offset is not in the partition, or holds something else than it did."""
 
 
+def is_undecodable(error: Exception) -> bool:
+    """A broker stores a header whose name is not UTF-8, and no Python client can read it back."""
+    return "UnicodeDecodeError" in repr(error)
+
+
 class Reader:
     """For one thread."""
 
@@ -60,7 +65,9 @@ class Reader:
             except (errors.OffsetOutOfRangeError, errors.LogTruncationError) as error:
                 self._offsets = dict.fromkeys(self._offsets, -1)
                 raise Displaced(f"A topic at {self.cluster.broker} has lost records.") from error
-            except UnicodeDecodeError:
+            except errors.CorruptRecordError as error:
+                if not is_undecodable(error):
+                    raise
                 return self._step_over()
         records = []
         for (topic, partition), batch in found.items():
@@ -91,10 +98,7 @@ class Reader:
         self._consumer.close(autocommit=False, timeout_ms=1000)
 
     def _step_over(self) -> list[Record]:
-        """A broker stores a header whose name is not UTF-8, and no Python client can read it back.
-
-        That record, and the rest of its sender's batch, are returned as empty ones.
-        """
+        """An undecodable record, and the rest of its sender's batch, come back as empty ones."""
         offsets = dict(self._offsets)
         records = []
         for place, offset in offsets.items():
@@ -102,7 +106,9 @@ class Reader:
             self._consumer.seek(TopicPartition(*place), offset)
             try:
                 self._consumer.poll(timeout_ms=1000, max_records=1)
-            except UnicodeDecodeError:
+            except errors.CorruptRecordError as error:
+                if not is_undecodable(error):
+                    raise
                 records.append(Record(*place, offset, 0, None, None))
                 offsets[place] += 1
         self._offsets = {}

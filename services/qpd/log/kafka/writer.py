@@ -17,7 +17,7 @@ from qpd.log.kafka.topics import MAX_RECORD_BYTES
 T = TypeVar("T")
 
 TRANSACTION_SECONDS = 15
-"""The longest that a writer waits, and that a dead one's transaction may stay open."""
+"""The longest that a dead writer's transaction may stay open."""
 
 
 class Fenced(Unavailable):
@@ -30,8 +30,14 @@ class Writer:
     It is aiokafka on a loop of its own, as kafka-python's commit can wait for ever.
     """
 
-    def __init__(self, broker: Broker, name: str, partition: int) -> None:
-        self._broker, self._partition = broker, partition
+    def __init__(
+        self,
+        broker: Broker,
+        name: str,
+        partition: int,
+        patience_seconds: float = TRANSACTION_SECONDS,
+    ) -> None:
+        self._broker, self._partition, self._patience_seconds = broker, partition, patience_seconds
         self._loop = asyncio.new_event_loop()
         self._producer: Any = None
         self._is_spent = False
@@ -103,7 +109,7 @@ class Writer:
 
     def _run(self, work: Coroutine[Any, Any, T]) -> T:
         try:
-            return self._loop.run_until_complete(asyncio.wait_for(work, TRANSACTION_SECONDS))
+            return self._loop.run_until_complete(asyncio.wait_for(work, self._patience_seconds))
         except (ProducerFenced, InvalidProducerEpoch) as error:
             raise Fenced(f"Another writer has taken partition {self._partition}.") from error
         except (KafkaError, OSError) as error:
