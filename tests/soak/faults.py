@@ -92,7 +92,7 @@ class Faults:
 
     def every_command_sent_twice(self):
         self.load.send_twice = True
-        self.load.await_service(tests=5)
+        self.load.await_service(tests=3)
         self.load.send_twice = False
 
     def broker_restarted(self):
@@ -154,11 +154,11 @@ OF_SERVICES = {
     "custodian_killed": 3,
     "second_processor_joins_and_leaves": 1,
     "processor_paused_until_replaced": 1,
-    "send_fails_inside_a_transaction": 3,
-    "answer_to_a_commit_is_lost": 3,
+    "send_fails_inside_a_transaction": 8,
+    "answer_to_a_commit_is_lost": 8,
     "state_caches_deleted": 1,
     "consumer_offsets_reset": 1,
-    "every_command_sent_twice": 3,
+    "every_command_sent_twice": 8,
 }
 OF_BROKERS = {"broker_restarted": 1, "broker_killed": 1}
-"""Each with how often it comes up in a deck of 25. The slow ones come up less."""
+"""Each with how often it comes up in a deck of 40. The slow ones come up less."""

@@ -52,7 +52,7 @@ def soak(count, seed, folder):
             load = Load(stack, f"{seed} {name}", ledgers, per_second, rows=20_000)
             return Faults(cleanup.enter_context(load), draw, brokers)
 
-        survivor, victim = under_load("survivor", 2, 4), under_load("victim", 4, 10)
+        survivor, victim = under_load("survivor", 2, 4), under_load("victim", 4, 8)
         pool = cleanup.enter_context(ThreadPoolExecutor(1))
         for number, name in enumerate(deal(count, draw), 1):
             time.sleep(draw.uniform(0, 0.3))

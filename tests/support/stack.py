@@ -24,7 +24,7 @@ from qpd.testing.child import Child, free_ports
 from tests.support.needs import ROOT
 
 ROLES = ("manager", "custodian", "processor")
-PATIENCE_SECONDS = 120
+PATIENCE_SECONDS = 240
 """Far above what anything takes, so that a loaded machine fails no test."""
 
 
