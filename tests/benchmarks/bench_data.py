@@ -13,10 +13,11 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from tests.support.cli import QPD
+
 PEOPLE = 10_000
 VARIANTS = 500_000
 REQUESTS = 9
-QPD = (sys.executable, "-c", "from qpd.cli.app import main; main()")
 
 
 class Run(NamedTuple):

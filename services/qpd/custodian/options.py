@@ -25,6 +25,11 @@ class ReadOptions:
     cases: Mapping[str, str] = field(default_factory=dict)
     """Column name to the value that marks a case."""
 
+    def __post_init__(self) -> None:
+        # A bare "-9" would otherwise be taken letter by letter, and make every 9 missing.
+        given = [self.missing] if isinstance(self.missing, str | int | float) else self.missing
+        object.__setattr__(self, "missing", tuple(map(str, given)))
+
 
 class ColumnSummary(BaseModel):
     name: str

@@ -1,7 +1,9 @@
 """PLINK and VCF files, and the phenotypes joined to them."""
 
 import gzip
+from contextlib import closing
 
+import cyvcf2
 import pytest
 
 from qpd.custodian import limits
@@ -158,6 +160,19 @@ def test_vcf_calls(shelf, capfd, record, name, levels, values):
 def test_vcf_forms(shelf, form):
     shelf.add(form(vcf_text("a b c", "rs1 A G 0/0 0/1 1/1").encode()))
     assert shelf.values("rs1") == [0, 1, 2]
+
+
+def test_bcf_is_read_and_its_damage_is_found(shelf):
+    source, path = cyvcf2.VCF(vcf(shelf, "rs1 A G 0/0 0/1 1/1 ./.")), shelf.folder / "calls.bcf"
+    source.add_to_header("##contig=<ID=chr1>")
+    with closing(cyvcf2.Writer(str(path), source, mode="wb")) as writer:
+        writer.write_record(next(source))
+    whole = path.read_bytes()
+    for broken in (whole[:-28], whole[:-45] + b"?" + whole[-44:]):
+        with pytest.raises(InputError, match="cut short"):
+            shelf.add(shelf.file(broken, ".bcf"))
+    shelf.add(path)
+    assert shelf.values("rs1") == [0, 1, 2, None]
 
 
 def test_later_vcf_records_follow_the_ledgers_alleles(shelf):

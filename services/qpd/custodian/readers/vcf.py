@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cyvcf2
 import numpy as np
@@ -21,6 +21,19 @@ from qpd.custodian.wording import quoted
 from qpd.errors import InputError
 
 _NO_SECOND_ALLELE = -2
+
+
+class _Record(NamedTuple):
+    id: str | None
+    chromosome: str
+    position: int
+    alleles: list[str]
+    failed: bool
+    copies: NDArray[np.int16] | None
+    """A row for each person, with the position in `alleles` of each copy that they carry."""
+
+    def name(self, alleles: Sequence[str]) -> str:
+        return variant_name(self.id, self.chromosome, str(self.position), alleles)
 
 
 class VcfFile:
@@ -47,14 +60,13 @@ class VcfFile:
         with closing(self._open()) as file:
             for number, record in enumerate(self._records(file), start=1):
                 limits.check_genotype_size(len(order), number)
-                alleles = [text.upper() for text in (record.REF, *record.ALT)]
-                name = variant_name(record.ID, record.CHROM, str(record.POS), alleles)
-                if "GT" not in record.FORMAT:
-                    self._uncalled.add(name)
+                if record.copies is None:
+                    self._uncalled.add(record.name(record.alleles))
                     continue
-                if record.FILTER:
-                    failed.add(name)
-                yield self._variant(record, alleles, order, known_alleles)
+                variant = self._variant(record, record.copies, known_alleles)
+                if record.failed:
+                    failed.add(variant.name)
+                yield variant._replace(calls=variant.calls[order])
         if number == self._uncalled.total:
             raise InputError(f"{quoted(self._path.name)} has no record with genotype calls (GT).")
         findings = (
@@ -67,16 +79,11 @@ class VcfFile:
 
     def _variant(
         self,
-        record: Any,
-        alleles: list[str],
-        order: NDArray[np.intp],
+        record: _Record,
+        copies: NDArray[np.int16],
         known_alleles: Callable[[str], tuple[str, ...]],
     ) -> Variant:
-        def named(pair: Sequence[str]) -> str:
-            given = record.ID and record.ID.split(";")[0]
-            return variant_name(given, record.CHROM, str(record.POS), pair)
-
-        copies = record.genotype.array()[:, :-1]  # The last column is the phase.
+        alleles, named = record.alleles, record.name
         if copies.shape[1] > 2 or copies.max() >= len(alleles) or len(set(alleles)) < len(alleles):
             raise InputError(
                 f"The variant {quoted(named(alleles))} has a call of more than two alleles or of "
@@ -105,7 +112,7 @@ class VcfFile:
         calls = (first == counted).view(np.uint8) + (second == counted).view(np.uint8)
         others = (first == other).view(np.uint8) + (second == other).view(np.uint8)
         calls[calls + others != 2] = NO_CALL
-        return Variant(named(pair), pair, calls[order])
+        return Variant(named(pair), pair, calls)
 
     def _open(self) -> Any:
         cyvcf2.cyvcf2.set_htslib_log_level(0)
@@ -118,16 +125,23 @@ class VcfFile:
                 "and that the file is plain, gzip or bgzip."
             ) from error
 
-    def _records(self, file: Any) -> Iterator[Any]:
+    def _records(self, file: Any) -> Iterator[_Record]:
         """Stops before any empty lines at the end, of which htslib would make records."""
         number = 1
         try:
             for record in islice(file, self._records_held):
-                _ = record.ID, record.FILTER, record.FORMAT  # These may fail to decode.
-                yield record
+                yield _Record(
+                    record.ID and record.ID.split(";")[0],
+                    record.CHROM,
+                    record.POS,
+                    [text.upper() for text in (record.REF, *record.ALT)],
+                    bool(record.FILTER),
+                    # The array's last column is the phase.
+                    record.genotype.array()[:, :-1] if "GT" in record.FORMAT else None,
+                )
                 number += 1
         except Exception as error:
             raise InputError(
                 f"Record {number:,} of {quoted(self._path.name)} cannot be read. Check that its "
-                "calls are written like 0/1, and that its fields fit the header."
+                "calls are written like 0/1 with no spaces, and that its fields fit the header."
             ) from error

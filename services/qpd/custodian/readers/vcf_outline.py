@@ -4,6 +4,7 @@ htslib drops surplus calls in silence, takes a cut file for a shorter one, and h
 record with too few fields, which crashes the interpreter.
 """
 
+import os
 import re
 from collections.abc import Iterator
 from functools import partial
@@ -32,6 +33,7 @@ def check_outline(path: Path) -> int | None:
         file.seek(0)
         with unpacked(file) as content:
             if content.read(4) == b"BCF\2":
+                content.seek(0, os.SEEK_END)  # Decompressing it all checks every block.
                 return None
             content.seek(0)
             lines = enumerate(iter(partial(content.readline, _MAX_LINE_BYTES), b""), start=1)
