@@ -17,7 +17,7 @@ from qpd.home import Home
 from qpd.projections.folder_source import FolderSource
 from qpd.projections.follower import Follower
 from qpd.projections.source import Source
-from qpd.projections.store import Head, ReadModels
+from qpd.projections.store import ReadModels
 from qpd.web.api.quotes import list_tests
 from qpd.web.app import build_app
 from qpd.web.gateway import FolderGateway, Gateway
@@ -49,8 +49,9 @@ def open_site(
     with ExitStack() as stack:
         source = stack.enter_context(closing(_source(home, broker, ledger)))
         models = stack.enter_context(closing(ReadModels(home, source.name, rebuild=rebuild)))
-        gateway = None if settings.read_only else _gateway(home, broker, models)
-        site = Site(home, settings, Follower(models, source), gateway)
+        follower = Follower(models, source)
+        gateway = None if settings.read_only else _gateway(home, broker, follower)
+        site = Site(home, settings, follower, gateway)
         stack.pop_all()
     return site
 
@@ -150,14 +151,17 @@ def _source(home: Home, broker: str | None, ledger: str | None) -> Source:
     return TopicSource(Broker.parse(broker), ledger)
 
 
-def _gateway(home: Home, broker: str | None, models: ReadModels) -> Gateway:
+def _gateway(home: Home, broker: str | None, follower: Follower) -> Gateway:
     if broker is None:
-        return FolderGateway(home, lambda: any(map(_has_open_tests, models.heads.values())))
+        return FolderGateway(home, lambda: _has_open_tests(follower))
     from qpd.log.kafka.address import Broker
     from qpd.web.topic_gateway import TopicGateway
 
     return TopicGateway(Broker.parse(broker))
 
 
-def _has_open_tests(head: Head) -> bool:
-    return head.core is not None and bool(head.core.open) and not head.halt
+def _has_open_tests(follower: Follower) -> bool:
+    return follower.problem is None and any(
+        head.core and head.core.open and not (head.halt or follower.source.has_left(ledger))
+        for ledger, head in follower.models.heads.items()
+    )

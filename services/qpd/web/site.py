@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from qpd.home import Home
@@ -11,7 +12,13 @@ from qpd.web.fair_work import FairWork
 from qpd.web.gateway import Gateway
 from qpd.web.limits import Places, RateLimit
 from qpd.web.sessions import Sessions
-from qpd.web.settings import MAX_STREAMS, MAX_STREAMS_EACH, MAX_WAITING_COMMANDS, Settings
+from qpd.web.settings import (
+    MAX_COMMANDS_EACH,
+    MAX_DOWNLOADS_EACH,
+    MAX_STREAMS,
+    MAX_STREAMS_EACH,
+    Settings,
+)
 from qpd.web.tokens import Tokens
 
 
@@ -29,7 +36,10 @@ class Site:
         self.audits = Audits(self.models)
         self.rates = RateLimit()
         self.streams = Places("open streams", MAX_STREAMS_EACH, MAX_STREAMS)
-        self.commands = Places("commands in hand", MAX_WAITING_COMMANDS // 4, MAX_WAITING_COMMANDS)
+        self.downloads = Places("downloads", MAX_DOWNLOADS_EACH, 4 * MAX_DOWNLOADS_EACH)
+        self.commands = Places("commands in hand", MAX_COMMANDS_EACH, 8 * MAX_COMMANDS_EACH)
+        self.command_threads = ThreadPoolExecutor(8, thread_name_prefix="commands")
+        """Of their own: a command can wait long for a disk or a broker, and readers must not."""
         self.is_stopping = False
         self._changed = asyncio.Event()
 
@@ -53,6 +63,7 @@ class Site:
         self.is_stopping = True
         self.follower.stop()
         self.work.close()
+        self.command_threads.shutdown(cancel_futures=True)
         self.audits.close()
         if self.gateway:
             self.gateway.close()

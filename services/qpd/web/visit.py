@@ -21,6 +21,7 @@ from qpd.web.site import Site
 from qpd.web.tokens import Token
 
 T = TypeVar("T")
+LedgerId = Annotated[str, Path(pattern=LEDGER_PATTERN, description="The ledger's ID.")]
 
 _NEAR_EVENTS = 2000
 _FRESH_SECONDS = 2.0
@@ -143,10 +144,7 @@ async def fresh_head(site: Site, ledger: str) -> Head | None:
         await site.change(0.1)
 
 
-async def visit_to(
-    request: Request,
-    ledger: Annotated[str, Path(pattern=LEDGER_PATTERN, description="The ledger's ID.")],
-) -> Visit:
+async def visit_to(request: Request, ledger: LedgerId) -> Visit:
     site: Site = request.app.state.site
     head = await fresh_head(site, ledger)
     if head is None:

@@ -1,23 +1,22 @@
 """Signed commands, for institutions that cannot reach the broker."""
 
+import asyncio
 import logging
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import APIRouter, Path, Request
+from fastapi import APIRouter, Request
 from pydantic import Field
-from starlette.concurrency import run_in_threadpool
 
 from qpd.errors import QpdError, Refused
 from qpd.ledger.authentication import authenticate, is_retry
 from qpd.ledger.state import State
-from qpd.messages.fields import LEDGER_PATTERN
 from qpd.messages.signing import DeadLetter, SignedCommand, parse_signed
 from qpd.web.answers import Current
 from qpd.web.gateway import Gateway
 from qpd.web.guard import Caller
 from qpd.web.problems import Problem, documented, failure
 from qpd.web.site import Site
-from qpd.web.visit import AnyVisit, Visit, fresh_head, visit_to
+from qpd.web.visit import AnyVisit, LedgerId, Visit, fresh_head, visit_to
 
 ENVELOPE = "#/components/schemas/CommandEnvelope"
 
@@ -32,9 +31,7 @@ class Accepting(Current):
     accepting: Literal[True] = True
 
 
-async def post_command(
-    request: Request, ledger: Annotated[str, Path(pattern=LEDGER_PATTERN)]
-) -> Accepted:
+async def post_command(request: Request, ledger: LedgerId) -> Accepted:
     """Hand a signed command to the processor. Its signature is all the authority that it needs.
 
     The answer is the same for a repeat, and never says what came of the command.
@@ -52,7 +49,9 @@ async def post_command(
         raise Problem(415, "media_type", "Send the command with Content-Type: application/json.")
     body = await request.body()
     with site.commands.taken(caller.name):
-        await run_in_threadpool(_hand_over, site, caller, ledger, body)
+        await asyncio.wrap_future(
+            site.command_threads.submit(_hand_over, site, caller, ledger, body)
+        )
     return Accepted(event=visit.head.chain.size if visit else 0)
 
 

@@ -1,9 +1,10 @@
 """Answers of any length, which are read and sent a page at a time."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, TypeVar
 
+from starlette.concurrency import run_in_threadpool
 from starlette.responses import StreamingResponse
 
 from qpd.projections.view import View, Window
@@ -14,8 +15,8 @@ T = TypeVar("T")
 _PAGE = 200
 
 
-def documented_as(media_type: str) -> dict[str, Any]:
-    content = {media_type: {"schema": {"type": "string"}}}
+def documented_as(media_type: str, shape: str = "string") -> dict[str, Any]:
+    content = {media_type: {"schema": {"type": shape}}}
     return {"response_class": StreamingResponse, "responses": {200: {"content": content}}}
 
 
@@ -44,9 +45,16 @@ def every_row(
     return rows(after)
 
 
-def download(lines: Iterable[str], media_type: str, name: str) -> StreamingResponse:
-    """`name` must be plain ASCII with no quotes, as IDs and members' names are."""
-    remaining = iter(lines)
-    chunks = iter(lambda: "".join(islice(remaining, _PAGE)), "")
+def download(visit: Visit, lines: Iterable[str], name: str) -> StreamingResponse:
+    """CSV. `name` must be plain ASCII with no quotes, as IDs and members' names are."""
+    places, remaining = visit.site.downloads, iter(lines)
+    places.check(visit.caller.name)
+
+    async def chunks() -> AsyncIterator[str]:
+        # A failure from here on breaks the connection, so that a part cannot pass for the whole.
+        with places.taken(visit.caller.name):
+            while chunk := await run_in_threadpool(lambda: "".join(islice(remaining, _PAGE))):
+                yield chunk
+
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-    return StreamingResponse(chunks, media_type=media_type, headers=headers)
+    return StreamingResponse(chunks(), media_type="text/csv", headers=headers)

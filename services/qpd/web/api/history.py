@@ -49,7 +49,7 @@ def get_history(
         return history_of(visit, view, window, member, type)
 
 
-def get_history_csv(
+async def get_history_csv(
     visit: AnyVisit, after: After = 0, member: MemberFilter = None, type: EventType | None = None
 ) -> Response:
     """The whole history as CSV that is safe in a spreadsheet."""
@@ -61,7 +61,7 @@ def get_history_csv(
         lambda view, window: history_of(visit, view, window, member, type).entries,
         lambda entry: entry.number,
     )
-    return download(history_csv(entries), "text/csv", f"history-{visit.ledger[:8]}.csv")
+    return download(visit, history_csv(entries), f"history-{visit.ledger[:8]}.csv")
 
 
 def list_requests(

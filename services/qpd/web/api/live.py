@@ -132,4 +132,5 @@ async def _page_after(visit: Visit, seen: int) -> History:
 
 def register(root: APIRouter, ledger: APIRouter) -> None:
     ledger.get("/records", tags=["History"])(get_records)
-    ledger.get("/stream", tags=["History"], **documented_as("text/event-stream"))(get_stream)
+    as_messages = documented_as("text/event-stream", "object")
+    ledger.get("/stream", tags=["History"], **as_messages)(get_stream)

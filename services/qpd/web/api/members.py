@@ -43,13 +43,13 @@ def get_statement(visit: PrivateVisit, name: MemberName, window: Paging) -> Stat
         return statement_of(view, name, window)
 
 
-def get_statement_csv(visit: PrivateVisit, name: MemberName) -> Response:
+async def get_statement_csv(visit: PrivateVisit, name: MemberName) -> Response:
     """The whole statement as CSV that is safe in a spreadsheet. Needs a token."""
     visit.need_member(name)
     lines = every_row(
         visit, 0, lambda view, window: view.statement(name, window).lines, lambda line: line.event
     )
-    return download(statement_csv(lines), "text/csv", f"statement-{name}.csv")
+    return download(visit, statement_csv(lines), f"statement-{name}.csv")
 
 
 def members_of(view: View) -> Members:

@@ -1,20 +1,23 @@
 """Quotes and menus, and the kinds of test that can be priced."""
 
+import functools
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import QueryParams
 
 from qpd.client.asking import menu_designs
 from qpd.ledger.quotes import Menu, Quote
+from qpd.messages.problems import input_errors
 from qpd.stats.design import Alternative, Design
 from qpd.stats.family import FamilyInfo
 from qpd.stats.registry import FAMILY_NAMES, describe
 from qpd.web import prices
 from qpd.web.api.parameters import LAST_NUMBER
 from qpd.web.problems import documented
-from qpd.web.visit import AnyVisit
+from qpd.web.visit import AnyVisit, LedgerId, visit_to
 
 MAX_MENU_SIDE = 12
 
@@ -23,7 +26,9 @@ class _Options(BaseModel):
     # A misspelt option that was ignored would give the price of another design.
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    test: str = Field(min_length=1, max_length=40, json_schema_extra={"enum": list(FAMILY_NAMES)})
+    test: str = Field(
+        min_length=1, max_length=40, examples=["t"], json_schema_extra={"enum": list(FAMILY_NAMES)}
+    )
     alternative: Alternative = "two-sided"
     usable: float | None = None
     share: float | None = None
@@ -46,12 +51,15 @@ class MenuOptions(_Options):
     power: list[float] = Field(default=[], max_length=MAX_MENU_SIDE)
 
 
-async def get_quote(visit: AnyVisit, options: Annotated[QuoteOptions, Query()]) -> Quote:
+async def get_quote(request: Request, ledger: LedgerId) -> Response:
     """What the next request of this design would be charged."""
-    fields = dict(vars(options))
-    moment = await prices.moment_at(visit, fields.pop("at"))
+    # The busiest route. FastAPI would take longer over its parameters than all the rest takes.
+    visit = await visit_to(request, ledger)
+    design, at = _asked_for(request.scope["query_string"])
+    moment = await prices.moment_at(visit, at)
     visit.current_to(moment.event)
-    return await prices.quote(visit, moment, Design(**fields))
+    quote = await prices.quote(visit, moment, design)
+    return Response(quote.model_dump_json(), media_type="application/json")
 
 
 async def get_menu(visit: AnyVisit, options: Annotated[MenuOptions, Query()]) -> Menu:
@@ -70,7 +78,24 @@ def list_tests() -> list[FamilyInfo]:
     return [describe(name) for name in FAMILY_NAMES]
 
 
+@functools.lru_cache(maxsize=4096)
+def _asked_for(query: bytes) -> tuple[Design, int | None]:
+    with input_errors():
+        fields = dict(QuoteOptions.model_validate(dict(QueryParams(query))))
+        at = fields.pop("at")
+        return Design(**fields), at
+
+
+def _quote_parameters() -> list[dict[str, object]]:
+    schema = QuoteOptions.model_json_schema()
+    return [
+        {"name": name, "in": "query", "required": name in schema["required"], "schema": field}
+        for name, field in schema["properties"].items()
+    ]
+
+
 def register(root: APIRouter, ledger: APIRouter) -> None:
     root.get("/tests", tags=["Prices"], responses=documented(429))(list_tests)
-    ledger.get("/quote", tags=["Prices"])(get_quote)
+    extra = {"parameters": _quote_parameters()}
+    ledger.get("/quote", tags=["Prices"], response_model=Quote, openapi_extra=extra)(get_quote)
     ledger.get("/menu", tags=["Prices"])(get_menu)

@@ -14,7 +14,7 @@ SHADES = (1, 3, 10, 30, 100, 300, 1000, 3000)
 """The least cost of each shade after the first. They are fixed, so a cheaper test looks it."""
 
 _STEPS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
-_ROWS_ABOVE, _ROWS = 3, 8
+_ROWS_ABOVE, _ROWS = 5, 8
 _USUAL_LEVEL = 1e-3
 
 

@@ -1,0 +1,1 @@
+from tests.support.brokers import bootstrap  # noqa: F401
