@@ -6,6 +6,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
+from functools import cached_property
 
 from qpd.client.connection import Address, held_state
 from qpd.client.deposits import finish_deposits
@@ -88,14 +89,10 @@ class KafkaConnection:
     def __init__(self, book: Book, address: Address) -> None:
         self.book = book
         self._timeout_seconds = address.timeout_seconds
-        self.cluster = Cluster(Broker.parse(address.broker), address.timeout_seconds / 4)
-        try:
-            self.copy = TopicCopy(book, self.cluster)
-        except BaseException:
-            self.cluster.close()
-            raise
+        self._broker = Broker.parse(address.broker)
+        self._opened = ExitStack()
+        self._opened.callback(book.close)
         self._sending = threading.RLock()
-        self._publisher: Publisher | None = None
         self._sent: OrderedDict[str, Sent] = OrderedDict()
         """By signature."""
         self._on_the_way: dict[str, list[SignedCommand]] = {}
@@ -103,11 +100,18 @@ class KafkaConnection:
         self._allowances: dict[str, Allowance] = {}
         self._has_warned = False
 
-    @property
+    # Each connects on first use, so that a failure comes with the advice of the call that met it.
+    @cached_property
+    def cluster(self) -> Cluster:
+        return self._opened.enter_context(closing(Cluster(self._broker, self._timeout_seconds / 4)))
+
+    @cached_property
+    def copy(self) -> TopicCopy:
+        return self._opened.enter_context(closing(TopicCopy(self.book, self.cluster)))
+
+    @cached_property
     def publisher(self) -> Publisher:
-        with self._sending:
-            self._publisher = self._publisher or Publisher(self.cluster)
-            return self._publisher
+        return self._opened.enter_context(closing(Publisher(self.cluster)))
 
     def sync(self) -> None:
         self.copy.sync()
@@ -161,10 +165,7 @@ class KafkaConnection:
         self._wait(done, sent, is_in_line=bool(sent))
 
     def close(self) -> None:
-        with ExitStack() as stack:
-            for part in (self.book, self.cluster, self.copy, self._publisher):
-                if part is not None:
-                    stack.callback(part.close)
+        self._opened.close()
 
     def _wait(
         self, done: Callable[[State], bool], sent: Sequence[SignedCommand], is_in_line: bool

@@ -56,8 +56,10 @@ def move_to_broker(home: Home, address: Address) -> Moved:
         EmbeddedConnection(book).finish()
         stack.enter_context(book.locked())
         if book.log.note(COPY_OF) and not book.log.note(MOVING_TO):
-            if book.log.note(COPY_OF) != str(broker):
-                book.log.check_writable()
+            copy = stack.enter_context(closing(KafkaConnection(book, address))).copy
+            copy.sync()
+            if not copy.custody.on_broker:
+                raise Refused("this folder holds only a copy. Another has the ledger.", "moved")
             return _moved(book.position, str(broker))
         cluster = stack.enter_context(closing(Cluster(broker, address.timeout_seconds / 4)))
         topic_id = check_topics(cluster)[broker.events].id

@@ -3,6 +3,7 @@
 import secrets
 import shutil
 from contextlib import closing, suppress
+from pathlib import Path
 from typing import NamedTuple
 
 from qpd.client.answers import Deposited
@@ -12,16 +13,17 @@ from qpd.client.embedded import EmbeddedConnection
 from qpd.custodian.commitments import Commitments
 from qpd.custodian.options import ReadOptions
 from qpd.custodian.store import DataSource, SampleStore
-from qpd.errors import InputError, Refused
+from qpd.errors import InputError, Refused, Unavailable
 from qpd.files import folder_lock, make_private_folder, storage_errors, sync_folder, write_private
 from qpd.home import Home
 from qpd.log.book import Book
+from qpd.log.sqlite import SqliteLog
 from qpd.messages.commands import OpenLedger, RoleKeys, ledger_id
 from qpd.messages.fields import CUSTODIAN, MANAGER, PROCESSOR
 from qpd.messages.keys import PrivateKey
 from qpd.messages.problems import input_errors
 from qpd.messages.reasons import Reason
-from qpd.messages.signing import SignedCommand, parse_signed, sign
+from qpd.messages.signing import DeadLetter, SignedCommand, parse_signed, sign
 from qpd.messages.terms import Terms
 
 _PARTS = ("keys", "data", "events.sqlite", "cache", "ledger.json")
@@ -89,22 +91,47 @@ def open_remote(home: Home, address: Address, plan: Plan) -> Deposited | None:
                 write_private(unfinished, _opening(home, plan).wire)
             signed = parse_signed(unfinished.read_bytes())
     opening = signed.command
-    if not isinstance(opening, OpenLedger) or (opening.terms, opening.keys.processor) != (
-        plan.terms,
-        plan.processor_key or opening.keys.processor,
-    ):
+    if not isinstance(opening, OpenLedger) or not _follows(opening, plan):
         raise InputError(
             f"{home.path} holds an unfinished `qpd init` with other settings. "
             "Repeat it as it was, or choose another --home."
         )
     home.bind(opening.ledger)
     first = None
-    with closing(connect(home, address)) as connection:
-        execute(connection, [signed])
-        if plan.data is not None and not SampleStore(home.data).digests():
-            first = deposit(connection, plan.data, MANAGER, plan.reading, seed=plan.seed)
+    try:
+        with closing(connect(home, address)) as connection:
+            execute(connection, [signed])
+    except DeadLetter:
+        _unbind(home, unfinished)
+        raise
+    except Unavailable as error:
+        raise Unavailable(f"{error}\nRun the same `qpd init` again to carry on.") from error
+    if plan.data is not None:
+        with closing(connect(home, address)) as connection:
+            connection.sync()
+            connection.finish()
+            if not SampleStore(home.data).digests():
+                first = deposit(connection, plan.data, MANAGER, plan.reading, seed=plan.seed)
     unfinished.unlink(missing_ok=True)
     return first
+
+
+def _follows(opening: OpenLedger, plan: Plan) -> bool:
+    return (
+        opening.terms == plan.terms
+        and plan.processor_key in (None, opening.keys.processor)
+        and plan.custodian_key in (None, opening.keys.custodian)
+    )
+
+
+def _unbind(home: Home, unfinished: Path) -> None:
+    """The processor turned the opening down. The keys stay, for a try with other settings."""
+    with closing(SqliteLog(home.log)) as log:
+        if log.size():
+            return
+    with storage_errors(home.path), folder_lock(home.path):
+        for path in (*home.path.glob("events.sqlite*"), home.manifest, unfinished):
+            path.unlink(missing_ok=True)
 
 
 def check_initial(terms: Terms, rows: int) -> None:

@@ -11,8 +11,8 @@ import faust
 from faust.transport.drivers import aiokafka as driver
 
 from qpd.log.kafka.address import Broker
-from qpd.log.kafka.reader import is_undecodable
 from qpd.log.kafka.records import Record
+from qpd.log.kafka.undecodable import is_undecodable
 from qpd.processor.worker import Worker
 
 _log = logging.getLogger(__name__)

@@ -4,6 +4,7 @@ The state and the writer are made together and dropped together. A writer that i
 the partition back from whoever holds it, so an old state must never meet a new writer.
 """
 
+import dataclasses
 import json
 import logging
 import time
@@ -43,7 +44,9 @@ class Tenure:
     def __init__(
         self, partition: int, rules: Rules, inbox: Inbox, cache: Path, metrics: Metrics
     ) -> None:
-        self._partition, self._rules, self._inbox, self._metrics = partition, rules, inbox, metrics
+        self._partition, self._inbox, self._metrics = partition, inbox, metrics
+        # Commands that are read again after a failed commit must not be counted twice.
+        self._rules = dataclasses.replace(rules, allowances={})
         broker = rules.broker
         # Outcomes first: each one frees a place in a queue.
         self._places = [Place(broker.outcomes, partition), Place(broker.requests, partition)]

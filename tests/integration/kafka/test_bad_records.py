@@ -1,6 +1,7 @@
 """Records that are no commands, and senders that send too much."""
 
 import json
+import shutil
 from collections import Counter
 from contextlib import closing
 
@@ -41,7 +42,7 @@ def test_bad_records_neither_stop_nor_change_a_ledger(stack):
     header = {"version": 1, "ledger": ledger.id, "id": "x", "request": 1}
     expiry = sign(commands.ExpireTest(**header, sender="processor"), stack.keys["processor"])
     void = commands.Void(code="failed", message="No.")
-    outcome = commands.ReportOutcome(**header, sender="custodian", outcome=void)
+    outcome = commands.ReportOutcome(**header, sender="custodian", grant="0" * 64, outcome=void)
     unsigned = json.dumps({"command": json.loads(good.canonical)}).encode()
     cases = [
         ("malformed", requests, ledger.id, own, b"\xff\x00 garbage"),
@@ -79,6 +80,14 @@ def test_a_header_that_cannot_be_decoded_stops_nothing(stack):
     sent = stack.put(stack.broker.requests, ledger.id, b"{}", headers=[(NotText("xx"), b"")])
     assert ledger.request("t", column="x0", **FREE).status == "decided"
     assert stack.letter_codes([sent]) == ["malformed"]
+    ledger.set_price("1", "EUR")
+
+    def faust_has_passed_it():
+        [offsets] = stack.cluster.admin.list_group_offsets(stack.broker.group).values()
+        found = offsets.get(sent.topic_partition)
+        return found and found.offset > sent.offset
+
+    eventually(lambda: faust_has_passed_it() or not ledger.set_price("2", "EUR"))
 
 
 def test_a_flood_is_turned_away_and_starves_nobody(stack):
@@ -112,10 +121,16 @@ def test_a_list_that_does_not_wait_is_held_back_rather_than_refused(stack):
     assert {ledger.result(each.id, wait=True).status for each in outcomes} == {"decided"}
 
 
-def test_a_stranger_cannot_open_a_ledger(stack, tmp_path):
+def test_a_stranger_cannot_open_a_ledger_and_may_try_again_once_allowed(stack, tmp_path):
     table, processor = write_table(tmp_path / "rows.csv"), stack.keys["processor"].public
     with pytest.raises(DeadLetter, match="--manager"):
         Ledger.create(tmp_path / "home", table, broker=stack.address, processor_key=processor)
+    shutil.copy(next((tmp_path / "home").glob("keys/manager.*")), stack.home.keyring.folder)
+    with pytest.raises(DeadLetter, match="does not hold the key"):
+        Ledger.create(tmp_path / "home", table, broker=stack.address)
+    options = {"broker": stack.address, "processor_key": processor, "window": 2}
+    with Ledger.create(tmp_path / "home", table, **options) as ledger:
+        assert ledger.status().samples == 600
 
 
 def test_a_mistyped_processor_key_cannot_take_effect(stack):

@@ -58,7 +58,11 @@ def test_metrics_show_wealth_queue_lag_and_refusals(stack):
 
 
 def test_absent_services_are_named_and_the_processors_downtime_voids_nothing(idle):
+    home = idle.new_home()
+    opening = ["init", write_table(idle.folder / "rows.csv"), "--home", home.path, *idle.flag]
+    assert "No processor is running" in qpd(*opening, "--timeout", 10, expect=3).err
     idle.processor.start().await_ready()
+    assert qpd(*opening, "--json").json["samples"] == 600
     ledger = idle.open_ledger(deadline_seconds=3600)
     hasty = idle.open_ledger(deadline_seconds=4)
     run = qpd("request", *ASKED, "--id", "a", "--timeout", 1.5, *ledger.place, expect=3)

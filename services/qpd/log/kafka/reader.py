@@ -9,6 +9,7 @@ from qpd.errors import Unavailable
 from qpd.log.kafka.clients import broker_errors, open_client
 from qpd.log.kafka.cluster import Cluster, Place
 from qpd.log.kafka.records import Record
+from qpd.log.kafka.undecodable import read_undecodable_as_empty
 
 GLANCE_SECONDS = 0.02
 """A poll that finds only transaction markers returns no earlier than its timeout."""
@@ -16,11 +17,6 @@ GLANCE_SECONDS = 0.02
 
 class Displaced(Unavailable):
     """The offset is not in the partition, or holds something else than it did."""
-
-
-def is_undecodable(error: Exception) -> bool:
-    """A broker stores a header whose name is not UTF-8, and no Python client can read it back."""
-    return "UnicodeDecodeError" in repr(error)
 
 
 class Reader:
@@ -41,6 +37,7 @@ class Reader:
             max_poll_records=2000,
             metrics_enabled=False,
         )
+        read_undecodable_as_empty(self._consumer)
 
     def start_at(self, offsets: Mapping[Place, int]) -> None:
         """Read these partitions and no others."""
@@ -65,10 +62,6 @@ class Reader:
             except (errors.OffsetOutOfRangeError, errors.LogTruncationError) as error:
                 self._offsets = dict.fromkeys(self._offsets, -1)
                 raise Displaced(f"A topic at {self.cluster.broker} has lost records.") from error
-            except errors.CorruptRecordError as error:
-                if not is_undecodable(error):
-                    raise
-                return self._step_over()
         records = []
         for (topic, partition), batch in found.items():
             place = Place(topic, partition)
@@ -96,21 +89,3 @@ class Reader:
 
     def close(self) -> None:
         self._consumer.close(autocommit=False, timeout_ms=1000)
-
-    def _step_over(self) -> list[Record]:
-        """An undecodable record, and the rest of its sender's batch, come back as empty ones."""
-        offsets = dict(self._offsets)
-        records = []
-        for place, offset in offsets.items():
-            self._consumer.assign([TopicPartition(*place)])
-            self._consumer.seek(TopicPartition(*place), offset)
-            try:
-                self._consumer.poll(timeout_ms=1000, max_records=1)
-            except errors.CorruptRecordError as error:
-                if not is_undecodable(error):
-                    raise
-                records.append(Record(*place, offset, 0, None, None))
-                offsets[place] += 1
-        self._offsets = {}
-        self.start_at(offsets)
-        return records
