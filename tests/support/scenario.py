@@ -3,7 +3,9 @@
 import hashlib
 import itertools
 
+from qpd.ledger.outcomes import digest_of_grant
 from qpd.ledger.position import Position
+from qpd.ledger.state import REQUESTS
 from qpd.messages import commands
 from qpd.messages.commands import RoleKeys, Verdict, ledger_id
 from qpd.messages.keys import PrivateKey
@@ -69,6 +71,10 @@ class Scenario:
         return batch_of(self.position, [], self.log_keys.get).checkpoint
 
     def signed(self, kind, sender, *, id=None, **fields):
+        if kind is commands.ReportOutcome and "grant" not in fields:
+            request = self.state.get(REQUESTS, str(fields["request"]))
+            is_granted = request and request.grant
+            fields["grant"] = digest_of_grant(self.state, request) if is_granted else "0" * 64
         header = {"version": 1, "ledger": self.ledger, "sender": sender}
         return sign(kind(**header, id=id or f"c{next(self._ids)}", **fields), self.keys[sender])
 

@@ -11,7 +11,7 @@ from qpd.custodian.commitments import Opening
 from qpd.errors import IntegrityError
 from qpd.ledger.narration import timestamp
 from qpd.messages.checkpoint import Note, parse_note
-from qpd.messages.commands import ExpireTest, ReportOutcome, RequestTest, Verdict
+from qpd.messages.commands import ExpireTest, ReportOutcome, RequestTest, Verdict, grant_digest
 from qpd.messages.events import Event, TestGranted, TestRequested, TestSettled
 from qpd.messages.fields import CUSTODIAN, PROCESSOR
 from qpd.messages.merkle import leaf_hash
@@ -85,6 +85,9 @@ def check_receipt(receipt: Receipt, ledger: str | None = None, key: str | None =
             ReportOutcome() | ExpireTest() as report,
         ] if grant.request == settlement.request == report.request == test[0].number:
             verdict = _verdict(report, grant, settlement)
+            shown = grant_digest(test[0].cause.digest, grant.samples, grant.log_level)
+            if isinstance(report, ReportOutcome) and report.grant != shown:
+                raise IntegrityError("the custodian reported on another request or level")
         case _:
             raise IntegrityError("it does not show one request, then its level, then its outcome")
     result = verdict.result if verdict else None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from qpd.custodian.commitments import Commitments
 from qpd.custodian.store import SampleStore
 from qpd.errors import QpdError
-from qpd.ledger.outcomes import grant_of
+from qpd.ledger.outcomes import digest_of_grant, grant_of
 from qpd.ledger.state import State
 from qpd.messages.commands import ReportOutcome, Verdict, Void
 from qpd.messages.fields import CUSTODIAN
@@ -30,6 +30,7 @@ class Job(NamedTuple):
     log_level: float
     terms: Terms
     digests: tuple[str, ...]
+    grant: str
 
 
 def job_for(state: State, number: int) -> Job:
@@ -45,6 +46,7 @@ def job_for(state: State, number: int) -> Job:
         terms=state.core.terms,
         # Only deposits made before the grant, so that a later one can never change the result.
         digests=tuple(each.digest for each in state.all_deposits() if each.event < grant.event),
+        grant=digest_of_grant(state, request),
     )
 
 
@@ -82,13 +84,14 @@ def report(
             sealed=sealed,
             result=result if job.terms.discloses(discovery) else None,
         )
-    content = hashlib.sha256(outcome.model_dump_json().encode()).hexdigest()[:8]
+    content = hashlib.sha256(f"{job.grant}{outcome.model_dump_json()}".encode()).hexdigest()[:8]
     command = ReportOutcome(
         version=1,
         ledger=job.ledger,
         sender=CUSTODIAN,
         id=f"outcome-{job.request}-{content}",
         request=job.request,
+        grant=job.grant,
         outcome=outcome,
     )
     return sign(command, key)

@@ -1,7 +1,7 @@
 """The rules for settling a granted test."""
 
-from qpd.ledger.state import Grant, Refusal, Request, State
-from qpd.messages.commands import ExpireTest, ReportOutcome, Verdict
+from qpd.ledger.state import ANSWERS, Grant, Refusal, Request, State, answer_key
+from qpd.messages.commands import ExpireTest, ReportOutcome, Verdict, grant_digest
 from qpd.messages.events import RecordedWealth, TestSettled
 from qpd.messages.reasons import Reason
 from qpd.messages.terms import Terms
@@ -11,6 +11,8 @@ def report(state: State, command: ReportOutcome) -> TestSettled | Refusal:
     if command.request not in state.core.open:
         return Refusal(Reason.NOT_OPEN, {"request": command.request})
     request, outcome = state.request(command.request), command.outcome
+    if command.grant != digest_of_grant(state, request):
+        return Refusal(Reason.INVALID_OUTCOME, {"rule": "grants"})
     if not isinstance(outcome, Verdict):
         return _settle(state, request, discovery=False)
     if rule := _broken_rule(state.core.terms, grant_of(request), outcome):
@@ -36,6 +38,14 @@ def grant_of(request: Request) -> Grant:
     if request.grant is None:
         raise KeyError(f"the request of event {request.number} was never granted")
     return request.grant
+
+
+def digest_of_grant(state: State, request: Request) -> str:
+    grant = grant_of(request)
+    answer = state.get(ANSWERS, answer_key(request.command.sender, request.command.id))
+    if answer is None:
+        raise KeyError(f"the request of event {request.number} was never answered")
+    return grant_digest(answer.digest, grant.samples, grant.log_level)
 
 
 def _broken_rule(terms: Terms, grant: Grant, verdict: Verdict) -> str | None:

@@ -1,6 +1,7 @@
 """What may be asked of a ledger. A command holds no time, so a retry is the same bytes."""
 
 import hashlib
+import struct
 from typing import Annotated, Literal
 
 from pydantic import Field, StringConstraints
@@ -135,7 +136,14 @@ class Verdict(Value):
 class ReportOutcome(BaseCommand):
     type: Literal["ReportOutcome"] = "ReportOutcome"
     request: EventNumber = Field(description="The number of the TestRequested event.")
+    grant: Digest = Field(description="A hash of the request, samples and level that were run.")
     outcome: Verdict | Void
+
+
+def grant_digest(request_digest: str, samples: int, log_level: float) -> str:
+    """What the custodian saw, so that its signed outcome cannot be attached to any other test."""
+    content = bytes.fromhex(request_digest) + struct.pack(">Qd", samples, log_level)
+    return hashlib.sha256(content).hexdigest()
 
 
 class ExpireTest(BaseCommand):

@@ -3,6 +3,7 @@
 from typing import Any
 
 from qpd.ledger.decide import decide_and_evolve
+from qpd.ledger.outcomes import digest_of_grant
 from qpd.ledger.state import State
 from qpd.messages import commands
 from qpd.messages.events import CommandRefused, Event, RequestRefused
@@ -65,19 +66,18 @@ class Rehearsal:
 
     def report(self, state: State, request: int, discovery: bool) -> Step:
         """Settle a test with its p-value hidden, which is what allows a retry."""
-        key = ("report", request, discovery)
-        if key not in self._signed:
-            verdict = commands.Verdict(
-                discovery=discovery, samples_used=0, commitment="0" * 64, sealed="0" * 96
-            )
-            self._signed[key] = self._sign(
-                commands.ReportOutcome,
-                CUSTODIAN,
-                f"outcome-{request}",
-                request=request,
-                outcome=verdict,
-            )
-        return _send(state, self._signed[key])
+        verdict = commands.Verdict(
+            discovery=discovery, samples_used=0, commitment="0" * 64, sealed="0" * 96
+        )
+        signed = self._sign(
+            commands.ReportOutcome,
+            CUSTODIAN,
+            f"outcome-{request}",
+            request=request,
+            grant=digest_of_grant(state, state.request(request)),
+            outcome=verdict,
+        )
+        return _send(state, signed)
 
     def _sign(self, kind: type, sender: str, command_id: str, **fields: Any) -> SignedCommand:
         command = kind(version=1, ledger=self._ledger, sender=sender, id=command_id, **fields)

@@ -93,3 +93,14 @@ def test_the_logs_clock_never_goes_back(ledger):
     ledger.time_ms -= 60_000
     ledger.request()
     assert ledger.events[-1].time_ms == last
+
+
+@pytest.mark.parametrize("shown", [{"column": "x1"}, {"power": 0.8}])
+def test_an_outcome_fits_only_the_test_that_the_custodian_was_shown(ledger, shown):
+    fork = Scenario()
+    request = fork.request(**shown)[1].request
+    assert ledger.request()[1].request == request
+    outcome = fork.verdict(request, True)
+    elsewhere = fork.signed(commands.ReportOutcome, "custodian", request=request, outcome=outcome)
+    assert ledger.send(elsewhere)[0].facts == {"rule": "grants"}
+    assert ledger.core.standing.discoveries == 0
