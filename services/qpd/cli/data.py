@@ -82,6 +82,7 @@ def init(
         if session.json:
             return print_json({"samples": samples, "terms": plan.terms, "data": summary})
         show_data(summary, every_column=True)
+        _caution(terms.policy)
         return say(f"The database would start with {samples:,} rows. Nothing was stored.")
     first = open_remote(home, address, plan) if address.is_remote else open_embedded(home, plan)
     with session.open() as ledger:
@@ -90,6 +91,7 @@ def init(
         return print_json({**dict(status), "data": first and first.data})
     if first:
         show_data(first.data)
+    _caution(terms.policy)
     say(f"Opened a ledger in {home.path}.", "")
     return show_status(status)
 
@@ -133,6 +135,15 @@ def variables(
     elif found:
         rows = [(each.name, each.kind, ", ".join(each.levels)) for each in found]
         print_table(("Variable", "Kind", "Levels"), rows)
+
+
+def _caution(policy: str) -> None:
+    if policy != "as":
+        say(
+            f"{policy} keeps its bound only if the tests are not strongly correlated.",
+            "For SNPs in linkage and the like, open the ledger with --policy as.",
+            "",
+        )
 
 
 def register(app: Typer) -> None:
