@@ -168,7 +168,7 @@ def _codes(values: NDArray[np.float64]) -> NDArray[np.intp]:
 
 
 def _mixed(hashes: Bits, codes: NDArray[np.intp]) -> Bits:
-    mixed = (hashes + codes.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    mixed: Bits = (hashes + codes.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     return mixed ^ (mixed >> np.uint64(29))
 
 

@@ -194,13 +194,15 @@ WHOLE = vcf_text("a b", *(f"rs{number} A G 0/1 1/1" for number in range(3000)))
         (vcf_text("a b", "rs1 A G 0/0 0/0", "rs2 A G 0/0 x/y"), "Record 2 "),
         (vcf_text("a b", "rs1 A G 0/0 0/2"), "does not list"),
         (vcf_text("a b", "rs1 A G 0/0 0/1/1"), "more than two"),
+        (vcf_text("a b", "rs1 A G 0/0 .//"), "Record 1 "),
+        (vcf_text("a b", "rs1 A G 0/0:1 x:2").replace("\tGT", "\tGT:XX"), "Record 1 "),
         (vcf_text("a b"), "no record"),
         (WHOLE.replace("\tGT\t", "\tDS\t"), "no record with genotype calls"),
         (WHOLE.replace("\t", " "), "tabs"),
         (WHOLE[:-3], "cut short"),
         (gzip.compress(WHOLE.encode())[:-3000], "cannot be read|cut short"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_a_broken_vcf_is_named(shelf, content, cause):
     with pytest.raises(InputError, match=cause):

@@ -46,7 +46,7 @@ class VcfFile:
         self.kinds: dict[str, str] = {}
         self.notes: list[str] = []
         self._several, self._haploid, self._uncalled = Tally(), Tally(), Tally()
-        self._records_held = check_outline(path)
+        self._outline = check_outline(path)
         with closing(self._open()) as file, reading(path):
             self.ids: list[str] = [sample.strip() for sample in file.samples]
         self.id_numbers: Sequence[int] = range(1, len(self.ids) + 1)
@@ -118,7 +118,11 @@ class VcfFile:
         cyvcf2.cyvcf2.set_htslib_log_level(0)
         try:
             # An absolute path, which htslib cannot take for a URL.
-            return cyvcf2.VCF(str(self._path.absolute()))
+            file = cyvcf2.VCF(str(self._path.absolute()))
+            # On an undeclared chromosome, cyvcf2 overlooks a failure to parse, and then crashes.
+            for chromosome in self._outline.chromosomes:
+                file.add_to_header(f"##contig=<ID={chromosome}>")
+            return file
         except Exception as error:  # cyvcf2 raises Exception itself
             raise InputError(
                 f"The header of {quoted(self._path.name)} cannot be read. Check its ## lines, "
@@ -129,7 +133,7 @@ class VcfFile:
         """Stops before any empty lines at the end, of which htslib would make records."""
         number = 1
         try:
-            for record in islice(file, self._records_held):
+            for record in islice(file, self._outline.records):
                 yield _Record(
                     record.ID and record.ID.split(";")[0],
                     record.CHROM,

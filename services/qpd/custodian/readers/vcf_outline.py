@@ -1,7 +1,6 @@
 """Checks the outline of a VCF file before htslib sees it.
 
-htslib drops surplus calls in silence, takes a cut file for a shorter one, and hands cyvcf2 a
-record with too few fields, which crashes the interpreter.
+htslib drops surplus calls in silence, and takes a cut file for a shorter one.
 """
 
 import os
@@ -9,6 +8,7 @@ import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from qpd.custodian import limits
 from qpd.custodian.coding.people import People
@@ -19,12 +19,19 @@ from qpd.errors import InputError
 _FIXED = b"#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".split()
 _MAX_LINE_BYTES = 256 * 2**20
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
-_SITE = re.compile(rb"[!-~]+\t[0-9]+\t[^\t]+\t[!-~]+\t[!-~]+\t[^\t]+\t[^\t]+\t[^\t]+\t[!-~]+\t")
+_SITE = re.compile(
+    rb"\w[\w.*:+|/@#=-]*\t[0-9]+\t[^\t]+\t[!-~]+\t[!-~]+\t[^\t]+\t[^\t]+\t[^\t]+\t[!-~]+\t"
+)
 _WHOLE_CALL = re.compile(rb"[0-9.]+[/|][0-9.]+(:.*)?")
 
 
-def check_outline(path: Path) -> int | None:
-    """The number of records, or None for BCF, which is binary and has its own checksums."""
+class Outline(NamedTuple):
+    records: int | None
+    """None for BCF, which is binary and has checksums of its own."""
+    chromosomes: frozenset[str] = frozenset()
+
+
+def check_outline(path: Path) -> Outline:
     with reading(path), path.open("rb") as file:
         start = file.read(16)
         file.seek(max(path.stat().st_size - len(_BGZF_END), 0))
@@ -34,10 +41,10 @@ def check_outline(path: Path) -> int | None:
         with unpacked(file) as content:
             if content.read(4) == b"BCF\2":
                 content.seek(0, os.SEEK_END)  # Decompressing it all checks every block.
-                return None
+                return Outline(None)
             content.seek(0)
             lines = enumerate(iter(partial(content.readline, _MAX_LINE_BYTES), b""), start=1)
-            return _count_records(path, lines, _count_samples(path, lines))
+            return _survey_records(path, lines, _count_samples(path, lines))
 
 
 def _count_samples(path: Path, lines: Iterator[tuple[int, bytes]]) -> int:
@@ -60,8 +67,8 @@ def _count_samples(path: Path, lines: Iterator[tuple[int, bytes]]) -> int:
     return len(samples)
 
 
-def _count_records(path: Path, lines: Iterator[tuple[int, bytes]], samples: int) -> int:
-    records = 0
+def _survey_records(path: Path, lines: Iterator[tuple[int, bytes]], samples: int) -> Outline:
+    records, chromosomes = 0, set()
     for number, line in lines:
         if line.isspace():
             if any(not later.isspace() for _, later in lines):
@@ -77,7 +84,8 @@ def _count_records(path: Path, lines: Iterator[tuple[int, bytes]], samples: int)
                 f"{counted(fields, 'field')}, and needs {len(_FIXED) + samples:,} filled ones with "
                 "tabs between them: CHROM to FORMAT, then a call for each sample."
             )
-    return records
+        chromosomes.add(line[: line.index(b"\t")].decode())
+    return Outline(records, frozenset(chromosomes))
 
 
 def _cut_short(path: Path) -> InputError:
