@@ -31,6 +31,7 @@ def write_history(path, events, seed=1):
     ledger.deposit("manager", 20_000)
     draft = path.with_suffix(".draft")
     cache = StateCache(path.with_suffix(".state"))
+    cache.clear()  # An interrupted run may have left its state.
     with draft.open("wb") as file:
         while ledger.position.chain.size < events:
             _act(ledger, chance, variants)

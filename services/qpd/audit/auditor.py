@@ -1,6 +1,8 @@
 """An audit in progress. Feed it records, as many at a time as there are, and ask what it found."""
 
-from collections.abc import Callable, Iterable, Sequence
+import itertools
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +25,9 @@ Observer = Callable[[Event, State], None]
 """Hears of each event that replays without fault, with the state after it."""
 
 MOST_FINDINGS = 100
+
+_RUN = 250
+"""Records that are read ahead."""
 
 
 class Auditor:
@@ -75,17 +80,19 @@ class Auditor:
         """Replay the records that follow those already fed, up to the first wrong one."""
         remaining = iter(records)
         while not self.is_done:
-            try:
-                record = next(remaining, None)
-                if record is None:
-                    return
-                event = self._replay.step(record)
-            except Wrong as wrong:
-                self.halt(wrong.at(self.position.chain.size + 1))
-            except IntegrityError as error:
-                self.halt(unreadable(self.position.chain.size + 1, error))
-            else:
+            room = (self.at or sys.maxsize) - self.position.chain.size
+            run, fault = _take(remaining, min(room, _RUN))
+            for read in self._replay.read(run):
+                try:
+                    event = self._replay.step(read)
+                except Wrong as wrong:
+                    return self.halt(wrong.at(self.position.chain.size + 1))
                 self._passed(event)
+            if fault is not None:
+                self.halt(unreadable(self.position.chain.size + 1, fault))
+            elif not run:
+                break
+        return None
 
     def expect(self, note: Note) -> None:
         """Hold the history to the checkpoint that is stored with it, from here or further on."""
@@ -172,6 +179,17 @@ def audit_records(
     with closing(Auditor(ledger, checkpoints=checkpoints, at=at)) as auditor:
         auditor.feed(records)
         return auditor.result()
+
+
+def _take(records: Iterator[bytes], most: int) -> tuple[list[bytes], IntegrityError | None]:
+    """The next records, and the damage that ended them early, if any did."""
+    run = []
+    try:
+        for record in itertools.islice(records, most):
+            run.append(record)
+    except IntegrityError as error:
+        return run, error
+    return run, None
 
 
 def _figures(state: State) -> dict[str, Any]:

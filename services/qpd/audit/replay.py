@@ -1,9 +1,11 @@
 """One record at a time: is it the very event that an honest processor would have written?"""
 
 import functools
+from collections.abc import Sequence
 
 from qpd.audit.comparison import MOST_DRIFT, compare, summary
 from qpd.audit.prices import checked_price
+from qpd.audit.read_ahead import Read, read_ahead
 from qpd.audit.result import Wrong
 from qpd.errors import IntegrityError
 from qpd.ledger.authentication import authenticate, first_answer
@@ -15,7 +17,7 @@ from qpd.ledger.turns import next_turn
 from qpd.messages.commands import OpenLedger, RotateKey
 from qpd.messages.events import Body, Event, KeyRotated
 from qpd.messages.fields import PROCESSOR
-from qpd.messages.records import Sealed, parse_record
+from qpd.messages.records import Sealed
 from qpd.messages.signing import DeadLetter, SignedCommand
 
 
@@ -26,15 +28,19 @@ class Replay:
         self._cause: SignedCommand | None = None
         self._drift = 0.0
 
-    def step(self, record: bytes) -> Event:
+    def read(self, records: Sequence[bytes]) -> list[Read]:
+        """The next records, made ready for `step`."""
+        state = self.position.state
+        return read_ahead(records, self._cause, state.core if state else None)
+
+    def step(self, read: Read) -> Event:
         """Move past this record, or raise `Wrong` and stay."""
-        try:
-            sealed = parse_record(record, self._cause)
-        except IntegrityError as error:
-            raise Wrong("unreadable", f"{error}{_likely_cause(record)}") from None
-        self._check_place(sealed)
+        record, sealed, event_key, command_key = read
+        if not isinstance(sealed, Sealed):
+            raise Wrong("unreadable", f"{sealed}{_likely_cause(record)}")
+        self._check_place(sealed, event_key)
         event, state = sealed.event, self.position.state
-        expected = self._expected(state, event)
+        expected = self._expected(state, event, command_key)
         if expected != event.body:
             before = state.core.standing.wealth if state else None
             self._drift += compare(expected, event.body, before)
@@ -54,7 +60,7 @@ class Replay:
         turn = next_turn(self.position.state) if self.position.state else None
         return summary(turn) if turn else None
 
-    def _check_place(self, sealed: Sealed) -> None:
+    def _check_place(self, sealed: Sealed, signer: str | None) -> None:
         ledger, state, chain = self.position
         event, number = sealed.event, chain.size + 1
         if event.number != number:
@@ -66,7 +72,8 @@ class Replay:
                 number,
                 event.number,
             )
-        if not sealed.signed_by(_signing_key(state, event)):
+        key = _signing_key(state, event)
+        if key != signer and not sealed.signed_by(key):
             problem = f"the processor did not sign these bytes{_likely_cause(sealed.record)}"
             raise Wrong("signature", problem)
         ledger = ledger or sealed.ledger
@@ -79,7 +86,7 @@ class Replay:
             )
             raise Wrong("chain", problem, chain.head, sealed.previous)
 
-    def _expected(self, state: State | None, event: Event) -> Body:
+    def _expected(self, state: State | None, event: Event, signer: str | None) -> Body:
         if state is not None and state.core.queue:
             turn = next_turn(state, functools.partial(checked_price, event.body))
             if turn is not None:
@@ -91,8 +98,10 @@ class Replay:
         if not event.answers_its_cause:
             found = summary(event.body)
             raise Wrong("queue", f"it records {found}, but no request's turn has come", None, found)
+        key = state.core.key_of(event.cause.command.sender) if state else None
         try:
-            authenticate(state, event.cause)
+            if key is None or key != signer:
+                authenticate(state, event.cause)
         except DeadLetter as letter:
             raise Wrong("command", f"its command is not authentic. {letter}") from None
         if state is not None and (earlier := first_answer(state, event.cause)):

@@ -28,6 +28,7 @@ class Scratch:
 
     def __init__(self) -> None:
         self._cache: StateCache | None = None
+        self._seen: dict[tuple[str, str], Any] = {}
 
     @property
     def cache(self) -> StateCache:
@@ -41,9 +42,11 @@ class Scratch:
 
     def spill(self, position: Position) -> Position:
         """The same position, with its index entries on disk."""
+        for place in position.state.changes if position.state else ():
+            self._seen.pop(place, None)
         ledger, state, chain = self.cache.save([position])[0]
         if state is not None:
-            state = state._replace(snapshot=_Remembered(self.cache, ledger))
+            state = state._replace(snapshot=_Remembered(self.cache, ledger, self._seen))
         return Position(ledger, state, chain)
 
     def close(self) -> None:
@@ -52,16 +55,15 @@ class Scratch:
 
 
 class _Remembered:
-    """The rules look up the same few keys several times for each event."""
+    """The rules look up the same few keys several times an event, and the same variables often."""
 
-    def __init__(self, cache: StateCache, ledger: str) -> None:
-        self._cache, self._ledger = cache, ledger
-        self._seen: dict[tuple[str, str], Any] = {}
+    def __init__(self, cache: StateCache, ledger: str, seen: dict[tuple[str, str], Any]) -> None:
+        self._cache, self._ledger, self._seen = cache, ledger, seen
 
     def get(self, index: Index[T], key: str) -> T | None:
         place = (index.name, key)
         if place not in self._seen:
-            if len(self._seen) >= 2 * MOST_IN_MEMORY:
+            if len(self._seen) >= 5 * MOST_IN_MEMORY:
                 self._seen.clear()
             self._seen[place] = self._cache.entry(self._ledger, index, key)
         value: T | None = self._seen[place]

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from qpd.audit.auditor import audit_records
+from qpd.audit.auditor import Auditor, audit_records
 from qpd.ledger.decide import answer
 from qpd.ledger.turns import next_turn
 from qpd.messages import commands, events
@@ -22,6 +22,12 @@ POLICIES = ("as", "asr", "asr-opt", "asr-opt-full")
 def caught(ledger, number):
     [finding] = audit_records(ledger.records).findings
     assert finding.event == number, finding
+    # Signatures are verified ahead with the keys of the moment, wherever that moment falls.
+    for split in (7, number - 1):
+        auditor = Auditor()
+        auditor.feed(ledger.records[:split])
+        auditor.feed(ledger.records[split:])
+        assert auditor.result().findings == (finding,)
     return finding
 
 
@@ -159,6 +165,14 @@ def test_a_request_under_a_key_that_was_replaced():
     stale = ledger.asking("x9")
     rotate(ledger, "north")
     assert caught(ledger, forge(ledger, events.TestRequested(), stale)).code == "command"
+
+
+def test_an_event_under_a_processor_key_that_was_replaced():
+    ledger = short_history()
+    old = ledger.keys["processor"]
+    rotate(ledger, "processor")
+    number = forge(ledger, events.TestRequested(), ledger.asking("x9"), old)
+    assert caught(ledger, number).code == "signature"
 
 
 def test_a_processor_key_that_the_manager_did_not_choose():

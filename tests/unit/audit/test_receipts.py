@@ -5,15 +5,16 @@ from contextlib import closing
 import pytest
 
 from qpd import InputError, IntegrityError, verify_receipt
+from qpd.audit.auditor import audit_records
 from qpd.ledger.decide import answer
 from qpd.ledger.requests import find_request
 from qpd.log.tree import TREE_TABLES, Tree
 from qpd.messages import commands
-from qpd.messages.events import KeyRotated
+from qpd.messages.events import KeyRotated, RecordedWealth
 from qpd.messages.keys import public_key_to_pem
 from qpd.messages.signing import sign
 from qpd.processor.step import expiries
-from tests.support.forgery import forge, rotate, short_history
+from tests.support.forgery import changed, forge, rotate, short_history
 from tests.support.scenario import key_of
 
 
@@ -125,6 +126,23 @@ def test_the_processor_cannot_make_a_receipt_for_an_outcome_of_its_own(signer, r
     forge(ledger, answer(ledger.state, claimed, 0), sign(report, ledger.keys[signer]))
     with pytest.raises(IntegrityError, match="custodian"):
         verify_receipt(receipt_of(ledger, "mine").to_bytes())
+
+
+@pytest.mark.parametrize("other", [{"column": "x8"}, {"column": "x9", "power": 0.5}])
+def test_an_outcome_cannot_be_moved_to_another_request_under_the_same_number(other):
+    shown, published = short_history(), short_history()
+    shown.request(id="mine", **other)
+    shown.settle(discovery=True)
+    _, grant = published.request("x9", id="mine")
+    signed = shown.events[-1].cause
+    assert signed.command.request == grant.request
+    wealth = published.core.terms.policy.rewarded(grant.wealth.pools(), grant.log_level)
+    body = changed(shown.events[-1].body, wealth=RecordedWealth.of(wealth))
+    number = forge(published, body, signed)
+    with pytest.raises(IntegrityError, match="another request or level"):
+        verify_receipt(receipt_of(published, "mine").to_bytes())
+    [finding] = audit_records(published.records).findings
+    assert (finding.event, finding.expected) == (number, "CommandRefused (invalid_outcome)")
 
 
 def test_a_key_that_the_manager_did_not_choose_signs_no_receipt():
