@@ -3,9 +3,12 @@
 import os
 import shutil
 import signal
+import time
+from contextlib import closing
 
 from kafka import OffsetAndMetadata, TopicPartition, errors
 
+from qpd.log.kafka.cluster import Cluster
 from tests.support.stack import eventually
 
 
@@ -18,6 +21,7 @@ class Faults:
         self.second = self.stack.new_processor("second")
 
     def strike(self, name):
+        self.load.take_pause()
         getattr(self, name)()
         self.load.await_service()
         return self.load.take_pause()
@@ -81,10 +85,11 @@ class Faults:
         }
 
         def reset():
-            admin = self.stack.cluster.admin
-            answers = self.stack.cluster.patiently(
-                lambda: admin.alter_group_offsets(broker.group, starts)
-            )
+            # A new client each time, as kafka-python never forgets a group's coordinator.
+            with closing(Cluster(broker)) as cluster:
+                alter = cluster.admin.alter_group_offsets
+                answers = cluster.patiently(lambda: alter(broker.group, starts))
+            time.sleep(0.3)
             return set(answers.values()) == {errors.NoError}
 
         eventually(reset, "the dead processor's session to end")

@@ -1,18 +1,19 @@
 """`make soak`: seeded faults under a steady load, on three real brokers.
 
 The seed fixes the faults and the commands. It cannot fix how processes and brokers interleave.
-A killed process shows no leak, so a second stack on the same brokers is never killed. It suffers
-the faults that a process survives, and its memory is what is measured.
+A killed process shows no leak, so of the three stacks on these brokers one is never killed. It
+suffers the faults that a process survives, and its memory is what is measured.
 """
 
 import argparse
+import itertools
 import random
 import shutil
 import statistics
 import sys
 import tempfile
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -28,47 +29,74 @@ SURVIVABLE = (
     "answer_to_a_commit_is_lost",
     "every_command_sent_twice",
 )
+STACKS = ("survivor", "first-victim", "second-victim")
 MOST_GROWTH = 1.1
 PAUSE_AIM_SECONDS = 15
 
 
-def deal(count, draw):
+def decks(count, draw):
     deck = [name for name, copies in (OF_SERVICES | OF_BROKERS).items() for _ in range(copies)]
-    dealt = []
-    while len(dealt) < count:
-        dealt += draw.sample(deck, len(deck))
-    return dealt[:count]
+    for start in range(0, count, len(deck)):
+        yield draw.sample(deck, len(deck))[: count - start]
+
+
+class Soak:
+    def __init__(self, seed, folder, cleanup):
+        self.pauses, self.memory = defaultdict(list), defaultdict(list)
+        self._numbers = itertools.count(1)
+        brokers = cleanup.enter_context(LocalBroker(folder / "brokers", nodes=3))
+        self._pool = cleanup.enter_context(ThreadPoolExecutor(len(STACKS)))
+
+        def under_load(name):
+            stack = Stack(brokers.bootstrap, folder / name, 2, "tests.soak.faulty_processor")
+            cleanup.enter_context(stack).start()
+            load = Load(stack, f"{seed} {name}", ledgers=2, per_second=4, rows=10_000)
+            return Faults(cleanup.enter_context(load), random.Random(f"{seed} {name}"), brokers)
+
+        self.stacks = list(self._pool.map(under_load, STACKS))
+
+    def play(self, deck):
+        """The stacks suffer side by side, and then all together the faults of the brokers."""
+        survivable = [name for name in deck if name in SURVIVABLE]
+        deadly = [name for name in deck if name in OF_SERVICES and name not in SURVIVABLE]
+        list(self._pool.map(self._suffer, self.stacks, [survivable, deadly[::2], deadly[1::2]]))
+        for name in filter(OF_BROKERS.get, deck):
+            first, *others = self.stacks
+            for other in others:
+                other.load.take_pause()
+            pauses = [first.strike(name)]
+            for other in others:
+                other.load.await_service()
+                pauses.append(other.load.take_pause())
+            self._note(name, max(pauses))
+
+    def check(self):
+        for faults in self.stacks:
+            faults.load.drain()
+        return sum((verdict.check(faults.load) for faults in self.stacks), Counter())
+
+    def _suffer(self, faults, names):
+        for name in names:
+            time.sleep(faults.draw.uniform(0, 0.3))
+            self._note(name, faults.strike(name))
+
+    def _note(self, name, pause):
+        self.pauses[name].append(pause)
+        survivor = self.stacks[0].stack
+        for service in (survivor.processor, survivor.custodian):
+            assert service.is_running, f"the {service.name} died unasked"
+            size = service.metric("process_resident_memory_bytes") / 2**20
+            self.memory[service.name].append(size)
+        sizes = ", ".join(f"{key} {values[-1]:.0f} MiB" for key, values in self.memory.items())
+        print(f"{next(self._numbers):4} {name:36} pause {pause:5.1f} s   {sizes}", flush=True)
 
 
 def soak(count, seed, folder):
-    draw = random.Random(seed)
-    pauses, memory = defaultdict(list), defaultdict(list)
     with ExitStack() as cleanup:
-        brokers = cleanup.enter_context(LocalBroker(folder / "brokers", nodes=3))
-
-        def under_load(name, ledgers, per_second):
-            stack = Stack(brokers.bootstrap, folder / name, 2, "tests.soak.faulty_processor")
-            cleanup.enter_context(stack).start()
-            load = Load(stack, f"{seed} {name}", ledgers, per_second, rows=20_000)
-            return Faults(cleanup.enter_context(load), draw, brokers)
-
-        survivor, victim = under_load("survivor", 2, 4), under_load("victim", 4, 8)
-        pool = cleanup.enter_context(ThreadPoolExecutor(1))
-        for number, name in enumerate(deal(count, draw), 1):
-            time.sleep(draw.uniform(0, 0.3))
-            beside = pool.submit(survivor.strike, name) if name in SURVIVABLE else None
-            pauses[name].append(victim.strike(name))
-            if beside:
-                beside.result()
-            for service in (survivor.stack.processor, survivor.stack.custodian):
-                assert service.is_running, f"the {service.name} died unasked"
-                memory[service.name].append(service.metric("process_resident_memory_bytes") / 2**20)
-            sizes = ", ".join(f"{key} {values[-1]:.0f} MiB" for key, values in memory.items())
-            print(f"{number:4} {name:36} pause {pauses[name][-1]:5.1f} s   {sizes}", flush=True)
-        for faults in (victim, survivor):
-            faults.load.drain()
-        totals = verdict.check(victim.load) + verdict.check(survivor.load)
-    return pauses, memory, totals
+        run = Soak(seed, folder, cleanup)
+        for deck in decks(count, random.Random(seed)):
+            run.play(deck)
+        return run.pauses, run.memory, run.check()
 
 
 def report(pauses, memory, totals):

@@ -142,7 +142,9 @@ class Stack:
     def new_home(self, name=None):
         """A folder with the three keys, which the custodian will serve."""
         home = Home(self.ledgers / (name or secrets.token_hex(4)))
-        shutil.copytree(self.home.keyring.folder, home.keyring.folder)
+        home.keyring.folder.mkdir(parents=True)
+        for role, key in self.keys.items():
+            shutil.copy(self.home.keyring.path_of(role, key.public), home.keyring.folder)
         return home
 
     def open_ledger(self, name=None, rows=600, initial=300, **terms):

@@ -26,7 +26,7 @@ class Membership(NamedTuple):
 
 
 class _Consumer(driver.Consumer):  # type: ignore[misc]
-    logger = driver.Consumer.logger
+    logger = logging.getLogger("faust.consumer")
 
     async def _getmany(self, active_partitions: Any, timeout: float) -> Any:
         try:

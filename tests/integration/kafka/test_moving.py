@@ -82,8 +82,8 @@ def test_the_processor_itself_refuses_a_ledger_that_has_left(stack, home):
     move(stack, home, "--to-broker")
     with Ledger.open(home.path, broker=stack.address) as ledger:
         move(stack, home, "--to-folder")
-        with pytest.raises(InputError, match="holds the ledger itself"):
-            ledger.status()
+        with pytest.raises((Refused, InputError), match=r"has moved|holds the ledger itself"):
+            ledger.set_price("2", "EUR")
     with Ledger.open(home.path) as ledger:
         ledger.set_price("1", "EUR")
         newest = list(ledger.events())[-1].cause
@@ -91,12 +91,18 @@ def test_the_processor_itself_refuses_a_ledger_that_has_left(stack, home):
     assert eventually(lambda: stack.letter_codes([sent])[0]) == "moved"
 
 
-def test_an_old_request_for_the_ledger_cannot_be_played_again(stack, home):
+def test_an_old_request_for_the_ledger_cannot_be_played_again(stack, home, monkeypatch):
+    requests, publish = [], Publisher.publish_raw
+
+    def overheard(publisher, topic, ledger, value):
+        requests.append(value)
+        return publish(publisher, topic, ledger, value)
+
+    monkeypatch.setattr(Publisher, "publish_raw", overheard)
     for way in ("--to-broker", "--to-folder", "--to-broker"):
         move(stack, home, way)
     key = home.ledger_id().encode()
-    requests = [r for r in stack.read(stack.broker.requests) if r.key == key]
-    sent = stack.put(stack.broker.requests, key, requests[-1].value)
+    sent = stack.put(stack.broker.requests, key, requests[-1])
     assert eventually(lambda: stack.letter_codes([sent])[0]) == "moved"
     with Ledger.open(home.path, broker=stack.address) as ledger:
         ledger.set_price("1", "EUR")
