@@ -85,11 +85,16 @@ class TextFlags:
 class DataFlags(TextFlags):
     """For a deposit."""
 
-    id_column: Annotated[str | None, _reading("The column that names each person.", "NAME")] = None
+    id_column: Annotated[
+        str | None, _reading("The column that names each person, or none.", "NAME")
+    ] = None
     phenotypes: Annotated[
         Path | None, _reading("A table to join to a PLINK or VCF file by ID.", "FILE")
     ] = None
-    missing: Annotated[list[str] | None, _reading("Another mark of a missing cell.", "TEXT")] = None
+    missing: Annotated[
+        list[str] | None,
+        _reading("Another mark of a missing cell. NAME=TEXT for one column.", "TEXT"),
+    ] = None
     kind: Annotated[
         list[str] | None,
         _reading("Read a column as number, category, genotype or status, or skip it.", "NAME=KIND"),
