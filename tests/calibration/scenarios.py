@@ -100,9 +100,11 @@ def _snp(label, ratio, frequency, share, alternative="two-sided", covariates=Fal
         return {**cases, "age": random.normal(size=n) + cases["x"] / 2, **_site(random, n)}
 
     chance = _two_chances(share, ratio * frequency / (1 + (ratio - 1) * frequency), frequency)
+    # Age explains part of the status. The manual says to allow for that through --usable.
+    usable = 1 / (1 + share * (1 - share) / 4) if covariates else None
     return Scenario(
         label,
-        _design("snp", ratio, alternative, frequency=frequency, share=share),
+        _design("snp", ratio, alternative, frequency=frequency, share=share, usable=usable),
         Question(variant="y", phenotype="x", covariates=("age", "site") if covariates else ()),
         Binomial(given, chance, trials=2),
         {"x": 2, "y": 3, "site": 3},
