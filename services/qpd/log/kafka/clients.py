@@ -48,6 +48,19 @@ class _Manager(KafkaConnectionManager):  # type: ignore[misc]
         connection.init_future.add_errback(self.failures.setdefault(node_id, []).append)
         return connection
 
+    async def _build_transport(self, *arguments: Any, **options: Any) -> Any:
+        # A broker refuses a login and hangs up, and kafka-python drops what it reads together with
+        # the end of a stream. Here the reply comes first, and the next read meets the end again.
+        transport = await super()._build_transport(*arguments, **options)
+        receive = transport._sock_recv
+
+        def reply_first() -> tuple[bytes, BaseException | None]:
+            content, error = receive()
+            return content, None if content else error
+
+        transport._sock_recv = reply_first
+        return transport
+
     def cause(self) -> BaseException | None:
         last = [each[-1] for each in self.failures.values() if each]
         return max(last, key=lambda error: isinstance(error, _LOGIN_ERRORS), default=None)
