@@ -25,8 +25,8 @@ LOGINS = {
 
 
 class Secured:
-    def __init__(self, broker, folder):
-        self.broker, self.folder = broker, folder
+    def __init__(self, broker, folder, plain_password):
+        self.broker, self.folder, self.plain_password = broker, folder, plain_password
         self._numbers = itertools.count()
         self.password_file("admin").write_text(broker.users["admin"])
         qpd("topics", "create", "--partitions", 3, *self.login("admin"))
@@ -74,7 +74,15 @@ def secured(tmp_path_factory):
     folder = tmp_path_factory.mktemp("secured")
     with ExitStack() as running:
         users = {"admin": secrets.token_hex(16)}
-        stack = Secured(running.enter_context(local_broker(users=users, tls=True)), folder)
+        # The librdkafka under Debian's kcat is too old for SCRAM on Kafka 4.
+        plain_password = secrets.token_hex(16)
+        settings = {
+            "sasl.enabled.mechanisms": "SCRAM-SHA-512,PLAIN",
+            "listener.name.client.plain.sasl.jaas.config": "org.apache.kafka.common.security."
+            f'plain.PlainLoginModule required user_north="{plain_password}";',
+        }
+        broker = running.enter_context(local_broker(users=users, tls=True, settings=settings))
+        stack = Secured(broker, folder, plain_password)
         trusted = f"--manager={stack.keys['manager']}"
         services = [
             Service("processor", folder / "processor", stack.address("processor"), trusted),

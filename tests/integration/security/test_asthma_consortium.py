@@ -53,4 +53,3 @@ def test_three_institutions_run_the_study_and_an_auditor_verifies_it(secured, tm
     assert audit["samples"] == 1000 + sum(each["cost"] for each in served)
     assert not Home(tmp_path / "auditor").keyring.public_keys()
     assert qpd("audit", "--data", custodian[1], "--json", *custodian).json["ok"]
-    print(len(served), audit)

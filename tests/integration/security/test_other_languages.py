@@ -31,7 +31,8 @@ def test_a_request_signed_by_openssl_and_published_by_kcat_is_served_once(
         missing("kcat")
     ledger, manager, _ = opened
     shutil.copy(secured.broker.ca_file, tmp_path / "ca.pem")
-    given = {"HOST_AND_PORT": secured.broker.bootstrap, "PASSWORD": secured.broker.users["north"]}
+    given = {"HOST_AND_PORT": secured.broker.bootstrap, "PASSWORD": secured.plain_password}
+    given["MECHANISM"] = "PLAIN"
 
     def section(heading):
         return run_section(PAGE, heading, tmp_path, LEDGER=ledger, **given)
