@@ -96,6 +96,8 @@ def measure(folder):
             ),
             "every design new": (f"{quote}test=t&effect={each}&power=0.9" for each in effects),
         }
+        for _ in range(3):  # So that each repeated design has been asked for once.
+            requests_a_second(url, list(loads.values())[1])
         rounds = [[requests_a_second(url, each) for each in loads.values()] for _ in range(ROUNDS)]
     rates = [statistics.median(each) for each in zip(*rounds, strict=True)]
     shares = [statistics.median(each[side] / each[0] for each in rounds) for side in range(3)]

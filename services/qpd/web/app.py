@@ -71,6 +71,9 @@ def build_app(site: Site) -> FastAPI:
         app.add_exception_handler(kind, _answer_problem)
     app.get("/health", status_code=204, tags=["Ledgers"], responses=documented(429))(health)
 
+    # It answers in place of the same route further down, which is there to document it.
+    app.add_route("/api/ledgers/{ledger}/quote", quotes.get_quote_directly, ["GET"])
+
     root = APIRouter(prefix="/api")
     statuses = documented(401, 403, 404, 409, 422, 429, 503)
     ledger = APIRouter(prefix="/api/ledgers/{ledger}", responses=statuses)

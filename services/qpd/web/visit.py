@@ -109,6 +109,7 @@ class Visit:
         if self.head.core is None:
             raise self._halted()
         with self.site.models.view(self.ledger) as view:
+            self.head = Head.of(view)  # So that all the parts of an answer are of one commit.
             self.current_to(view.event)
             yield view
 

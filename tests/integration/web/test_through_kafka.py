@@ -46,3 +46,8 @@ def test_a_member_that_cannot_reach_the_broker_works_through_the_server(bootstra
             headers = {"authorization": f"Bearer {token.strip()}"}
             address = f"/api/ledgers/{first.id}/members"
             until(lambda: served.http.get(address, headers=headers).status_code == 401)
+
+        with serving(server, broker=stack.address) as served:
+            where = ("--home", stack.new_home().path, "--url", served.url, "--timeout", 120)
+            opened = qpd("init", stack.folder / "600.csv", "--json", *where).json
+            assert (opened["samples"], opened["copy_of"]) == (600, served.url)

@@ -53,13 +53,17 @@ class MenuOptions(_Options):
 
 async def get_quote(request: Request, ledger: LedgerId) -> Response:
     """What the next request of this design would be charged."""
-    # The busiest route. FastAPI would take longer over its parameters than all the rest takes.
     visit = await visit_to(request, ledger)
     design, at = _asked_for(request.scope["query_string"])
     moment = await prices.moment_at(visit, at)
     visit.current_to(moment.event)
     quote = await prices.quote(visit, moment, design)
     return Response(quote.model_dump_json(), media_type="application/json")
+
+
+async def get_quote_directly(request: Request) -> Response:
+    """The busiest route. FastAPI takes twice as long over its parameters as the answer takes."""
+    return await get_quote(request, request.path_params["ledger"])
 
 
 async def get_menu(visit: AnyVisit, options: Annotated[MenuOptions, Query()]) -> Menu:

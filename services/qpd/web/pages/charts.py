@@ -96,7 +96,9 @@ def _log_axis(logs: Sequence[float]) -> tuple[Callable[[float], float], list[Mar
         ticks = [rung for rung in rungs if first <= rung <= last]
     ticks = [tick * math.log(10) for tick in ticks]
     to_height = _scale(ticks[0], ticks[-1])
-    return to_height, [Mark(to_height(tick), from_log(tick, 1)) for tick in ticks]
+    return to_height, [
+        Mark(to_height(tick), from_log(tick, 6 if tick > -700 else 1)) for tick in ticks
+    ]
 
 
 def _test_axis(points: Sequence[SeriesPoint]) -> tuple[list[float], list[Mark]]:
