@@ -49,7 +49,10 @@ class LocalBroker:
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         self.nodes = nodes
         self.users = dict(users or {})
-        self._keystore, self.ca_file = self_signed(self.folder) if tls else (None, None)
+        self._keystore: Path | None = None
+        self.ca_file: Path | None = None
+        if tls:
+            self._keystore, self.ca_file = self_signed(self.folder)
         self._settings = dict(settings or {})
         ports = free_ports(3 * nodes)
         self.ports, self._peer_ports, self._controller_ports = (ports[i::3] for i in range(3))
