@@ -94,9 +94,12 @@ def audit_file(
 
 
 def audits(
-    home: Home, source: Address | Connection, options: AuditOptions
+    home: Home, source: Address | Connection, options: AuditOptions, *, finish: bool = True
 ) -> Generator[AuditResult, None, None]:
-    """The audit up to now, then again whenever there are new events, until there is a finding."""
+    """The audit up to now, then again whenever there are new events, until there is a finding.
+
+    With `finish` off, nothing is added to the history: the folder may be a backup.
+    """
     with ExitStack() as stack:
         connection, refusal = None, None
         try:
@@ -109,7 +112,7 @@ def audits(
         run = stack.enter_context(closing(_Run(pinned, options, home.ledger_id())))
         seen = None
         while True:
-            _advance(run, home, connection, refusal, is_first=seen is None)
+            _advance(run, home, connection, refusal, is_first=seen is None, finish=finish)
             if seen != run.auditor.position.chain.size or not run.auditor.result().ok:
                 yield (result := run.conclude())
                 if not result.ok or run.auditor.is_done:
@@ -132,6 +135,7 @@ def _advance(
     connection: Connection | None,
     refusal: IntegrityError | None,
     is_first: bool,
+    finish: bool,
 ) -> None:
     auditor = run.auditor
     try:
@@ -149,7 +153,8 @@ def _advance(
     if refusal is None and connection is not None and not auditor.is_done:
         try:
             if auditor.result().ok:
-                connection.finish()  # Only now, so that nothing is added to a wrong history.
+                if finish:
+                    connection.finish()  # Only now, so that nothing is added to a wrong history.
             elif not auditor.has_findings:
                 connection.sync()  # Another reader may have left the copy halfway through a batch.
         except IntegrityError as error:

@@ -9,9 +9,10 @@ from qpd.custodian.attest import unattested
 from qpd.custodian.commitments import Commitments
 from qpd.custodian.runner import job_for, report
 from qpd.custodian.store import SampleStore
-from qpd.errors import IntegrityError, QpdError
+from qpd.errors import IntegrityError, QpdError, Unavailable
 from qpd.home import Home
 from qpd.ledger.authentication import first_answer
+from qpd.ledger.outcomes import overdue
 from qpd.ledger.requests import unfit
 from qpd.ledger.state import State
 from qpd.log.book import Book
@@ -21,6 +22,8 @@ from qpd.messages.fields import CUSTODIAN
 from qpd.messages.signing import SignedCommand
 from qpd.processor.embedded import submit
 from qpd.processor.step import expiries, now_ms
+
+_LATE_TRY = "late_try"
 
 
 def connect(home: Home, address: Address) -> "EmbeddedConnection":
@@ -97,13 +100,18 @@ class EmbeddedConnection:
                         raise IntegrityError(f"The outcome of event {number} was not accepted.")
 
     def _settlement(self, state: State, number: int) -> SignedCommand:
-        # However late it is, a test that can be run is run: its member has paid for it.
+        # Its member has paid, so a late test gets one more try. The try is noted first, in case
+        # the test is what kills the process.
+        time_ms = now_ms()
+        if number in overdue(state, time_ms):
+            if self.book.log.note(_LATE_TRY) == str(number):
+                # The oldest open test is the first to be overdue.
+                return expiries(state, time_ms, self.book.home.keyring.find)[0]
+            self.book.log.set_note(_LATE_TRY, str(number))
         try:
             commitments = Commitments(self.book.home.commitment_secret, create=True)
             key = key_for(self, CUSTODIAN)
             return report(job_for(state, number), self._store, commitments, key)
-        except IntegrityError:
-            overdue = expiries(state, now_ms(), self.book.home.keyring.find)
-            if not overdue:
-                raise
-            return overdue[0]
+        except (MemoryError, OSError) as error:
+            cause = str(error) or "this machine ran out of memory"
+            raise Unavailable(f"The test of event {number} could not be run: {cause}.") from error

@@ -23,6 +23,7 @@ from qpd.messages import commands
 from qpd.messages.fields import MANAGER
 from qpd.messages.keys import parse_public_key
 from qpd.messages.problems import input_errors
+from qpd.messages.reasons import Reason
 from qpd.messages.records import parse_record
 from qpd.messages.signing import sign
 
@@ -215,12 +216,15 @@ class Ledger(LedgerProver):
             key = getattr(earlier.command, "key", None) if earlier else None
         if key is not None:
             return self._execute(kind, MANAGER, id, **{field: holder, "key": parse_public_key(key)})
+        key_for(self._connection, MANAGER)
         keyring = self._connection.book.home.keyring
         made = keyring.create(holder).public
         try:
             return self._execute(kind, MANAGER, id, **{field: holder, "key": made})
-        except (Refused, InputError):
-            keyring.remove(holder, made)
+        except Refused as refusal:
+            # After any other failure the key may be on record, and then it is the only copy.
+            if refusal.reason in set(Reason):
+                keyring.remove(holder, made)
             raise
 
     def _execute(self, kind: type[Any], sender: str, id: str | None, **fields: Any) -> Confirmation:

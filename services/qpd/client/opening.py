@@ -88,7 +88,7 @@ def open_remote(home: Home, address: Address, plan: Plan) -> Deposited | None:
         with folder_lock(home.path):
             if not unfinished.exists():
                 _check_vacant(home, ("events.sqlite", "ledger.json"))
-                write_private(unfinished, _opening(home, plan).wire)
+                write_private(unfinished, _opening(home, plan, in_folder=False).wire)
             signed = parse_signed(unfinished.read_bytes())
     opening = signed.command
     if not isinstance(opening, OpenLedger) or not _follows(opening, plan):
@@ -141,7 +141,7 @@ def check_initial(terms: Terms, rows: int) -> None:
 
 def _build(draft: Home, plan: Plan, data: DataSource) -> Deposited:
     make_private_folder(draft.path)
-    signed = _opening(draft, plan)
+    signed = _opening(draft, plan, in_folder=True)
     draft.bind(signed.command.ledger)
     Commitments(draft.commitment_secret, create=True)
     with closing(EmbeddedConnection(Book(draft, create=True))) as connection:
@@ -158,7 +158,7 @@ def _build(draft: Home, plan: Plan, data: DataSource) -> Deposited:
     return first
 
 
-def _opening(home: Home, plan: Plan) -> SignedCommand:
+def _opening(home: Home, plan: Plan, in_folder: bool) -> SignedCommand:
     manager = _own_key(home, MANAGER)
     with input_errors():
         keys = RoleKeys(
@@ -176,6 +176,7 @@ def _opening(home: Home, plan: Plan) -> SignedCommand:
             nonce=nonce,
             keys=keys,
             terms=plan.terms,
+            in_folder=in_folder,
         )
     return sign(command, manager)
 

@@ -5,7 +5,7 @@ import logging
 from typing import NamedTuple
 
 from qpd.custodian.commitments import Commitments
-from qpd.custodian.store import SampleStore
+from qpd.custodian.store import AbsentVariable, SampleStore
 from qpd.errors import QpdError
 from qpd.ledger.outcomes import digest_of_grant, grant_of
 from qpd.ledger.state import State
@@ -52,7 +52,11 @@ def job_for(state: State, number: int) -> Job:
 
 def compute(job: Job, store: SampleStore) -> Result | Void:
     """The test's result. Trouble with the store raises instead: the test can still be run later."""
-    columns = store.columns(job.question.names(), job.digests, job.samples)
+    try:
+        columns = store.columns(job.question.names(), job.digests, job.samples)
+    except AbsentVariable:
+        # Its deposit was catalogued and then refused. Waiting would not bring it.
+        return Void(code="too_few_rows", message="No row has all of this test's variables.")
     try:
         return run_test(job.design, job.question, columns, job.terms.min_group)
     except Untestable as error:

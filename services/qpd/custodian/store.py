@@ -32,6 +32,10 @@ _DEPOSIT_FOLDER = re.compile(r"([0-9]{6,})-([0-9a-f]{64})")
 _UNFINISHED = "unfinished-"
 
 
+class AbsentVariable(IntegrityError):
+    """The deposits are whole, and none of them has this variable."""
+
+
 @dataclass(frozen=True, slots=True)
 class Deposit:
     digest: str
@@ -159,7 +163,7 @@ class SampleStore:
                             column[start : start + rows] = unpack(entry.coding.kind, stored, rows)
             start += rows
         if unknown := [name for name in values if name not in codings]:
-            raise IntegrityError(f"No deposit in {self.folder} holds {quoted(unknown[0])}.")
+            raise AbsentVariable(f"No deposit in {self.folder} holds {quoted(unknown[0])}.")
         return {name: Column(codings[name].variable(), values[name]) for name in values}
 
     def verify(self, digest: str) -> None:

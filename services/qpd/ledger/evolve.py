@@ -9,6 +9,7 @@ from qpd.ledger.state import (
     CONFLICTS,
     DEPOSITS,
     DIGESTS,
+    FIRST_ROWS,
     VARIABLES,
     Account,
     Answer,
@@ -133,10 +134,12 @@ def _deposited(
 
 
 def _described(state: State, command: commands.DescribeVariables) -> State:
-    total = state.core.variables
+    total, rows = state.core.variables, state.core.standing.samples + state.core.reserve
     for variable in command.variables:
         key = variable_key(variable.name)
-        total += state.get(VARIABLES, key) is None
+        if state.get(VARIABLES, key) is None:
+            total += 1
+            state = state.put(FIRST_ROWS, key, rows) if rows else state
         state = state.put(VARIABLES, key, variable)
     return state.with_core(state.core._replace(variables=total))
 

@@ -119,6 +119,8 @@ KNOWN = Index("known", int)
 """By `hypothesis_key`: the request whose result was made known."""
 VARIABLES = Index("variables", Variable)
 """By `variable_key`."""
+FIRST_ROWS = Index("first_rows", int)
+"""By `variable_key`, for a variable that a later deposit brought: the rows that lack it."""
 DEPOSITS = Index("deposits", Deposit)
 """By position, from 0."""
 DIGESTS = Index("digests", int)
@@ -130,6 +132,7 @@ INDEXES: tuple[Index[Any], ...] = (
     REQUESTS,
     KNOWN,
     VARIABLES,
+    FIRST_ROWS,
     DEPOSITS,
     DIGESTS,
 )

@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 from qpd.ledger.accounts import shortfall
 from qpd.ledger.quotes import price_design
-from qpd.ledger.state import KNOWN, Refusal, State, hypothesis_key
+from qpd.ledger.state import FIRST_ROWS, KNOWN, Refusal, State, hypothesis_key
 from qpd.messages.commands import RequestTest
 from qpd.messages.events import RecordedWealth, RequestRefused, TestGranted
-from qpd.messages.reasons import Reason
+from qpd.messages.reasons import Facts, Reason
 from qpd.policies.policy import Policy, Standing
 from qpd.policies.pricing import Price
 from qpd.stats.design import MAX_SAMPLES, Design
+from qpd.stats.variables import variable_key
 
 Pricer = Callable[[Policy, Standing, Design], Price | None]
 
@@ -63,6 +64,11 @@ def _price_or_refuse(
     price = pricer(core.terms.policy, core.standing, command.design)
     if price is None:
         return Refusal(Reason.NO_PRICE, {"limit": MAX_SAMPLES})
+    for name in command.question.names():
+        lacking = state.get(FIRST_ROWS, variable_key(name)) or 0
+        if price.samples <= lacking:
+            facts: Facts = {"name": name, "first_row": lacking + 1, "samples": price.samples}
+            return Refusal(Reason.NO_VALUES_YET, facts)
     if command.max_cost is not None and price.cost > command.max_cost:
         return Refusal(Reason.ABOVE_MAX_COST, {"cost": price.cost, "max_cost": command.max_cost})
     return shortfall(core, command.sender, price.cost) or price

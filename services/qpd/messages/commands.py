@@ -50,6 +50,9 @@ class OpenLedger(BaseCommand):
     nonce: Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{32}$")]
     keys: RoleKeys
     terms: Terms
+    in_folder: bool = Field(
+        default=False, description="It begins on SQLite, so no broker may begin it a second time."
+    )
 
 
 class AdmitMember(BaseCommand):

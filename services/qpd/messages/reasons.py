@@ -27,6 +27,7 @@ class Reason(StrEnum):
     MEMBER_REVOKED = "member_revoked"
     ALREADY_TESTED = "already_tested"
     NO_PRICE = "no_price"
+    NO_VALUES_YET = "no_values_yet"
     ABOVE_MAX_COST = "above_max_cost"
     INSUFFICIENT_CREDITS = "insufficient_credits"
     WITHDRAWN = "withdrawn"
@@ -58,6 +59,8 @@ _SENTENCES = {
     "See request {request_id} of {member} (event {event}).",
     Reason.NO_PRICE: "no database of up to {limit} rows gives that power at that effect. "
     "Ask for a larger effect or less power.",
+    Reason.NO_VALUES_YET: "{name!r} came with a later deposit, from row {first_row} on, and this "
+    "test would read only the first {samples}. Ask again when the database has grown.",
     Reason.ABOVE_MAX_COST: "this test costs {cost} samples, above the {max_cost} you allowed.",
     Reason.INSUFFICIENT_CREDITS: "this takes {cost} credits and {member} has {balance}, "
     "a shortfall of {shortfall}.",

@@ -6,14 +6,17 @@ from contextlib import closing
 
 import pytest
 
-from qpd import InputError, IntegrityError, Ledger, QpdError
+from qpd import InputError, IntegrityError, Ledger, QpdError, Unavailable
 from qpd.home import Home
 from qpd.log.book import Book
 from qpd.log.interface import Batch
 from qpd.log.sqlite import MAX_DEAD_LETTERS, SqliteLog
 from qpd.messages.signing import DeadLetter
 from qpd.processor.embedded import submit
+from qpd.processor.step import now_ms
+from tests.support.cli import qpd
 from tests.support.scenario import Scenario
+from tests.support.tables import small_ledger
 
 EASY = {"effect": 0.3, "power": 0.8}
 
@@ -140,3 +143,27 @@ def test_dead_letters_are_kept_apart_and_bounded(home, closed):
         letters = book.log.dead_letters()
         assert (len(letters), letters[0].code, len(letters[0].start)) == (1000, "malformed", 1024)
         assert book.log.size() == closed.events
+
+
+def test_a_test_that_cannot_be_run_blocks_nothing_past_its_deadline(home, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("qpd.custodian.runner.run_test", exhausted)
+    with small_ledger(home) as ledger:
+        with pytest.raises(Unavailable, match="out of memory"):
+            ledger.request("t", column="x0", id="huge", **EASY)
+        assert ledger.status().open == 1
+        monkeypatch.setattr("qpd.client.embedded.now_ms", lambda: now_ms() + 3_600_000)
+        monkeypatch.setattr("qpd.processor.embedded.now_ms", lambda: now_ms() + 3_600_000)
+        assert ledger.result("huge").status == "queued"  # Its last try.
+        assert ledger.result("huge").reason == "deadline"
+        assert ledger.audit().ok
+
+
+def test_auditing_a_backup_adds_nothing_to_it(ledger, home, tmp_path):
+    ledger.request("t", column="x0", wait=False, **EASY)
+    ledger.close()
+    backup = shutil.copytree(home, tmp_path / "backup")
+    audits = [qpd("audit", backup, "--json").json for _ in range(2)]
+    assert [(each["ok"], each["tests"]) for each in audits] == [(True, 0), (True, 0)]

@@ -201,3 +201,10 @@ def test_a_variable_keeps_its_meaning(ledger):
     assert site("a", "b").type == site("a", "b", "c").type == "VariablesDescribed"
     assert site("b", "a", "c").reason == site(kind="number").reason == Reason.VARIABLE_CHANGED
     assert ledger.core.variables == 51
+
+
+def test_a_variable_that_the_rows_read_would_lack_is_refused_at_no_cost(ledger):
+    ledger.describe(Variable(name="late", kind="number"))
+    assert ledger.request("late")[1].facts == {"name": "late", "first_row": 4001, "samples": 2044}
+    ledger.deposit("north", 5000)
+    assert ledger.request("late", effect=0.04)[1].samples > 4001

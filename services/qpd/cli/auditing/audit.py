@@ -76,7 +76,8 @@ def audit(
         return
     if file is not None:
         address = Address(ledger=address.ledger)
-    with closing(audits(Home(file or session.home), address, options)) as results:
+    home = Home(file or session.home)
+    with closing(audits(home, address, options, finish=file is None)) as results:
         with _progress(options):
             result = next(results)
         show(result)
