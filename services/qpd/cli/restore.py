@@ -1,6 +1,8 @@
 """`restore`."""
 
-from typer import Typer
+from typing import Annotated
+
+from typer import Option, Typer
 
 from qpd.cli.groups import with_groups
 from qpd.cli.session import Session
@@ -8,7 +10,13 @@ from qpd.cli.terminal import print_json, say
 from qpd.errors import Unavailable
 
 
-def restore(session: Session) -> None:
+def restore(
+    session: Session,
+    even_if_moved: Annotated[
+        bool,
+        Option("--even-if-moved", help="The broker's backup is from while the ledger was away."),
+    ] = False,
+) -> None:
     """Give a broker back the events that it has lost, from this folder's copy.
 
     Use the longest copy that anyone has: a level that is forgotten will be spent again.
@@ -19,7 +27,7 @@ def restore(session: Session) -> None:
     if address.ledger and home.has_ledger():
         home.bind(address.ledger)  # It says whose folder this is.
     try:
-        restored = restoring.restore(home, address)
+        restored = restoring.restore(home, address, even_if_moved=even_if_moved)
     except Unavailable as error:
         raise Unavailable(f"{error}\nRun the same command again before any processor.") from error
     if session.json:

@@ -14,7 +14,7 @@ from qpd.ledger.state import Answer, State
 from qpd.log.book import Book
 from qpd.messages.keys import PrivateKey
 from qpd.messages.reasons import explain
-from qpd.messages.signing import SignedCommand
+from qpd.messages.signing import DeadLetter, SignedCommand
 
 _RETRY = "\nRetrying with the same ID is safe, and is never charged twice: --id "
 
@@ -133,6 +133,10 @@ def safe_to_retry(command_id: str) -> Iterator[None]:
         # A list's ID takes the place of its row's.
         cause = str(error).partition(_RETRY)[0]
         raise Unavailable(f"{cause}{_RETRY}{command_id}") from error
+    except DeadLetter as letter:
+        # It stays valid, so under a new ID its sender might one day pay for both.
+        cause = str(letter).partition(_RETRY)[0]
+        raise DeadLetter(letter.code, f"{cause}{_RETRY}{command_id}") from letter
     except KeyboardInterrupt as interruption:
         interruption.args = (f"{_RETRY}{command_id}".strip(),)
         raise

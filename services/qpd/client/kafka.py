@@ -179,7 +179,7 @@ class KafkaConnection:
                         return
                     waiting = unanswered(state, sent)
                 if not self.copy.custody.on_broker:
-                    raise _moved()
+                    raise _moved(sent)
                 if vigil.is_due():
                     self._heed_letters(letters, waiting)
                     vigil.check(state.core if state else None, len(waiting), is_in_line)
@@ -196,7 +196,7 @@ class KafkaConnection:
             with suppress(KeyError, ValueError):
                 self._on_the_way[signed.command.sender].remove(signed)
             if letter.code == "moved":
-                raise _moved()
+                raise _moved([signed])
             raise DeadLetter(letter.code, f"{signed.command.id} was not recorded. {letter.message}")
 
     def _await_room(self, member: str) -> None:
@@ -225,5 +225,6 @@ class KafkaConnection:
             time.sleep(0.01)
 
 
-def _moved() -> Refused:
-    return Refused("the ledger has moved from this broker to a folder.", "moved")
+def _moved(sent: Sequence[SignedCommand] = ()) -> Refused:
+    advice = f" To try again, keep the same ID: --id {sent[-1].command.id}" if sent else ""
+    return Refused(f"the ledger has moved from this broker to a folder.{advice}", "moved")

@@ -37,6 +37,8 @@ from qpd.messages.signing import DeadLetter
 
 _CLAIM = "claim"
 """The note that holds the turn and token with which this folder has asked for the ledger."""
+_TAKEN = "taken "
+"""With a handover's token, the note that lets this folder give the ledger back to that broker."""
 _TRANSACTION_BYTES = 2 * 1024 * 1024
 _PAGE = 10
 
@@ -112,6 +114,7 @@ def move_to_folder(home: Home, address: Address) -> Moved:
         connection.copy.sync()
         if book.position.chain != replica.position(book.ledger).chain:
             raise IntegrityError("The ledger changed after it was handed over.")
+        book.log.set_note(_TAKEN + custody.token, "yes")
         book.log.set_note(COPY_OF, None)
         return _moved(book.position, str(home.path))
 
@@ -141,7 +144,10 @@ def _close_folder(book: Book, replica: Replica, broker: Broker, topic_id: str) -
     if replica.is_live(book.ledger):
         raise Refused(f"the ledger is already in use at {broker}. This is an old copy.", "moved")
     check_extends(book, replica, broker)
-    turn = replica.custody(book.ledger).turn + 1
+    custody = replica.custody(book.ledger)
+    if custody.turn and not book.log.note(_TAKEN + custody.token):
+        raise Refused(f"{broker} gave the ledger to another folder. This is an old copy.", "moved")
+    turn = custody.turn + 1
     notes = {COPY_OF: str(broker), MOVING_TO: f"{topic_id} {turn}", _CLAIM: ""}
     book.log.copy(Batch(book.ledger, book.position.chain.size + 1, (), None), notes)
     return turn

@@ -16,7 +16,7 @@ from qpd.log.sqlite import COPY_OF
 from qpd.messages.fields import PROCESSOR
 
 
-def restore(home: Home, address: Address) -> Moved:
+def restore(home: Home, address: Address, *, even_if_moved: bool = False) -> Moved:
     """It ends as a move does, so a restore that is cut short leaves the ledger closed to writes."""
     broker = Broker.parse(address.broker)
     with (
@@ -42,8 +42,12 @@ def restore(home: Home, address: Address) -> Moved:
                 check_extends(book, replica, broker)
                 custody = replica.custody(book.ledger)
                 held = replica.position(book.ledger).chain
-            if custody.turn and not custody.on_broker and held == book.position.chain:
-                raise Refused("the ledger has moved from this broker to a folder.", "moved")
+            if custody.turn and not custody.on_broker and not even_if_moved:
+                raise Refused(
+                    "the ledger has moved from this broker to a folder. If it came back after "
+                    "that, and no folder can write it now, add --even-if-moved.",
+                    "moved",
+                )
             if custody.on_broker and held == book.position.chain:
                 return Moved(book.ledger, held.size, held.head, str(broker))
             notes = {COPY_OF: str(broker), MOVING_TO: f"{topic_id} {custody.turn + 1}"}

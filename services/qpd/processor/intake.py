@@ -115,7 +115,7 @@ class Draft:
         if not self._custody(command.ledger).on_broker:
             raise DeadLetter("moved", "The ledger has moved to a folder, or is on its way here.")
         if state is None and isinstance(command, OpenLedger):
-            self._check_manager(command.keys.manager)
+            self._check_opening(command)
         sender = command.ledger, command.sender
         allowance = self._rules.allowances.get(sender, FULL).at(record.time_ms)
         if allowance.commands < 1 and command.sender != CUSTODIAN:
@@ -129,7 +129,11 @@ class Draft:
         if self._decide(signed, time_ms):
             self._rules.allowances[sender] = allowance.less_one()
 
-    def _check_manager(self, key: str) -> None:
+    def _check_opening(self, command: OpenLedger) -> None:
+        # Every export holds this command, so anyone could begin a second history with it.
+        if command.in_folder:
+            raise DeadLetter("moved", "This ledger was begun in a folder. Use `qpd move`.")
+        key = command.keys.manager
         if not self._rules.may_open(key):
             raise DeadLetter(
                 "manager_not_allowed",

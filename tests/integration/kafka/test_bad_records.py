@@ -135,6 +135,6 @@ def test_a_stranger_cannot_open_a_ledger_and_may_try_again_once_allowed(stack, t
 
 def test_a_mistyped_processor_key_cannot_take_effect(stack):
     ledger = stack.open_ledger()
-    with pytest.raises(DeadLetter, match="does not hold the key"):
-        ledger.rotate_key("processor", key=key_of("nobody").public)
+    with pytest.raises(DeadLetter, match=r"(?s)does not hold the key.*--id turn"):
+        ledger.rotate_key("processor", key=key_of("nobody").public, id="turn")
     assert ledger.request("t", column="x0", **FREE).status == "decided"

@@ -1,6 +1,7 @@
 """Moving a ledger between its folder and Kafka."""
 
 import shutil
+from contextlib import closing
 
 import pytest
 
@@ -8,9 +9,10 @@ from qpd import InputError, IntegrityError, Ledger, Refused
 from qpd.client import moving
 from qpd.client.connection import Address
 from qpd.home import Home
+from qpd.log.kafka.cluster import Cluster
 from qpd.log.kafka.publisher import Publisher
 from qpd.log.kafka.writer import Writer
-from qpd.log.sqlite import SqliteLog
+from qpd.log.sqlite import COPY_OF, SqliteLog
 from tests.support.cli import qpd
 from tests.support.stack import eventually, write_table
 
@@ -170,6 +172,26 @@ def test_an_old_copy_cannot_be_moved_over_the_ledger(stack, home, tmp_path):
     move(stack, home, "--to-folder")
     with pytest.raises(IntegrityError, match="old copy"):
         moving.move_to_broker(backup, Address(broker=stack.address))
+
+
+def test_only_the_folder_that_took_the_ledger_can_give_it_back(stack, home, tmp_path, monkeypatch):
+    backup = Home(shutil.copytree(home.path, tmp_path / "backup"))
+    move(stack, home, "--to-broker")
+    move(stack, home, "--to-folder")
+    assert "another folder" in move(stack, backup, "--to-broker", expect=1).err
+
+    with Ledger.open(home.path) as ledger:
+        ledger.set_price("1", "EUR")
+    longer = Home(shutil.copytree(home.path, tmp_path / "longer"))
+    with closing(SqliteLog(longer.log)) as log:
+        log.set_note(COPY_OF, stack.address)
+    # The shared processor decides nothing for a ledger that is away.
+    monkeypatch.setattr(Cluster, "has_processor", lambda _: False)
+    restore = ["restore", "--home", longer.path, *stack.flag]
+    assert "--even-if-moved" in qpd(*restore, expect=1).err
+    assert writable_places(stack, backup, tmp_path / "other") == ["folder"]
+    qpd(*restore, "--even-if-moved")
+    assert writable_places(stack, longer, tmp_path / "other") == ["broker"]
 
 
 def test_a_folder_that_could_not_run_the_ledger_is_not_given_it(stack, home, tmp_path):

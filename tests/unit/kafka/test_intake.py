@@ -11,6 +11,7 @@ from qpd.log.kafka.handover import Custody, Handover
 from qpd.log.kafka.rates import BURST, COMMANDS_PER_SECOND
 from qpd.log.kafka.records import Record
 from qpd.messages.commands import TransferCredits
+from qpd.messages.signing import parse_signed, sign
 from qpd.processor import intake
 from qpd.processor.inbox import Inbox
 from qpd.processor.intake import Draft, Rules
@@ -83,6 +84,27 @@ def test_only_the_manager_can_take_the_ledger_and_nothing_is_decided_after():
     event, handover = (each for each in ledger.draft.outgoing([]) if each.topic == BROKER.events)
     assert ledger.draft.positions[ledger.scenario.ledger].chain.head.encode() in handover.value
     assert b"CreditsTransferred" in event.value
+
+
+def test_a_ledger_that_was_begun_in_a_folder_cannot_be_opened_again():
+    ledger = OneLedger()
+    opening, manager = ledger.scenario.events[0].cause.command, ledger.scenario.keys["manager"]
+    ledger.position = Position
+    ledger.draft = Draft(ledger, Rules(BROKER, 1, ledger.scenario.log_keys.get, lambda _: True))
+    assert (
+        ledger.take(sign(opening.model_copy(update={"in_folder": True}), manager).wire) == "moved"
+    )
+    assert ledger.take(sign(opening, manager).wire) is None
+
+
+def test_a_dead_letter_holds_no_command_that_could_be_published_again():
+    ledger = OneLedger()
+    ledger.halted[ledger.scenario.ledger] = "It is broken."
+    signed = parse_signed(ledger.payment())
+    assert ledger.take(signed.wire) == "halted"
+    [letter] = ledger.draft.outgoing([])
+    assert b"TransferCredits" in letter.value
+    assert signed.signature[:16].encode() not in letter.value
 
 
 @pytest.mark.parametrize("seed", range(20))

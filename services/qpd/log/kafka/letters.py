@@ -1,5 +1,6 @@
 """Dead letters on Kafka: why a record was kept out of the history."""
 
+import re
 from collections import deque
 from contextlib import closing
 from typing import Literal
@@ -12,6 +13,7 @@ from qpd.log.kafka.records import Record
 from qpd.log.sqlite import DEAD_LETTER_BYTES
 from qpd.stats.design import Value
 
+_SIGNATURE = re.compile(r"[0-9A-Fa-f]{65,}")
 _SLACK = 1000
 """Offsets that may hold markers and aborted records rather than letters."""
 
@@ -30,6 +32,8 @@ class Letter(Value):
 
     @classmethod
     def about(cls, record: Record, code: str, message: str, time_ms: int) -> "Letter":
+        # Members read these. With its signature, any of them could publish the command again.
+        start = (record.value or b"")[:DEAD_LETTER_BYTES].decode(errors="replace")
         return cls(
             version=1,
             time_ms=time_ms,
@@ -38,7 +42,7 @@ class Letter(Value):
             topic=record.topic,
             partition=record.partition,
             offset=record.offset,
-            start=(record.value or b"")[:DEAD_LETTER_BYTES].decode(errors="replace"),
+            start=_SIGNATURE.sub("...", start),
         )
 
 
