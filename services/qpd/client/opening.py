@@ -171,7 +171,7 @@ def _opening(home: Home, plan: Plan, in_folder: bool) -> SignedCommand:
             version=1,
             ledger=ledger_id(keys, nonce),
             sender=MANAGER,
-            id="open",
+            id="open-ledger",
             name=plan.name,
             nonce=nonce,
             keys=keys,

@@ -17,7 +17,7 @@ TRUE_ODDS_RATIOS = {"snp04": 1.7, "snp09": 1.6, "snp14": 1.65, "snp20": 1.7}
 """Every other SNP has no effect."""
 
 _SNPS = tuple(f"snp{number:02}" for number in range(1, 31))
-_ALLELES = ("AG", "CT", "AC", "GT")
+_ALLELES = (("A", "G"), ("C", "T"), ("A", "C"), ("G", "T"))
 _MISSING_SHARE = 0.01
 
 
