@@ -72,6 +72,11 @@ def show_quote(quote: Quote) -> None:
         if quote.ceiling is not None
         else "This effect is too small for this ledger's q to promise a ceiling on its cost.",
     )
+    if quote.short_power is not None:
+        say(
+            f"Expect a power of about {quote.short_power:.2f}, not {quote.design.power:g}: "
+            "the groups are too unequal or too small for this price. Ask for more power."
+        )
     if quote.waiting:
         say(f"With {count(quote.waiting, 'request')} ahead, the price may move: see --max-cost.")
 

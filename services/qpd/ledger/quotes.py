@@ -12,7 +12,7 @@ from qpd.policies.ceiling import cost_ceiling
 from qpd.policies.policy import Policy, Standing
 from qpd.policies.pricing import Price, price
 from qpd.stats.design import MAX_SAMPLES, Design, DesignError, Value
-from qpd.stats.registry import check_design, least_samples, log_level
+from qpd.stats.registry import check_design, least_samples, log_level, short_power
 
 MENU_POWERS = (0.5, 0.8, 0.9, 0.95, 0.99)
 
@@ -24,6 +24,9 @@ class Quote(Value):
     log_level: float
     ceiling: int | None = Field(
         description="The most it can ever cost here. Null where q can promise none at this effect."
+    )
+    short_power: float | None = Field(
+        description="The power to expect, where the test falls short of the design's. Else null."
     )
     money: str | None
     currency: str | None
@@ -70,6 +73,7 @@ def quote(core: Core, design: Design) -> Quote:
         samples=found.samples,
         log_level=found.log_level,
         ceiling=_ceiling(terms.policy, core.initial_samples, core.standing.samples, design),
+        short_power=short_power(design, found.samples, found.log_level),
         money=terms.price.of(found.cost) if terms.price else None,
         currency=terms.price.currency if terms.price else None,
         waiting=len(core.queue) + len(core.open),

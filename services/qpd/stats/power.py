@@ -44,6 +44,13 @@ def log_level_t(design: Design, shift: float, df: float) -> float:
     return log_sides(design) + log_t_tail(critical, df)
 
 
+def t_critical(power: float, shift: float, df: float) -> float:
+    """The value that a noncentral t passes with this chance."""
+    if shift > _SERIES_SHIFT:
+        return _far_t_critical(power, shift, df)
+    return float(special.nctdtrit(min(df, _NORMAL_DF), shift, 1 - power))
+
+
 def chi2_critical(power: float, noncentrality: float, df: float) -> float:
     weight = _normal_weight(noncentrality)
     critical = 0.0

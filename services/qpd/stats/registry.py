@@ -27,6 +27,7 @@ __all__ = [
     "log_level",
     "menu_effects",
     "run_test",
+    "short_power",
 ]
 
 FAMILY_NAMES: tuple[str, ...] = (
@@ -45,6 +46,7 @@ FAMILY_NAMES: tuple[str, ...] = (
     "snp",
 )
 """Each is a module of `qpd.stats.families`, with underscores for hyphens."""
+_NOTABLE_SHORTFALL = 0.02
 
 
 @lru_cache(maxsize=64)
@@ -102,6 +104,15 @@ def log_level(design: Design, n: int) -> float:
     if not math.isfinite(level):
         raise ArithmeticError(f"the level of {design!r} at {n} samples came out {level}")
     return min(float(level), 0.0)
+
+
+def short_power(design: Design, n: int, log_granted: float) -> float | None:
+    """The power to expect of n rows at a granted level, if that is clearly under the design's."""
+    power = _family(design.test).power
+    if power is None:
+        return None
+    expected = power(design, n * (design.usable or 1.0), log_granted)
+    return round(expected, 2) if expected < design.power - _NOTABLE_SHORTFALL else None
 
 
 def check_roles(design: Design, question: Question) -> None:

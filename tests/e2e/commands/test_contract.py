@@ -180,3 +180,12 @@ def test_a_closed_pipe_is_no_error_message():
     child.stdout.close()
     with child:
         assert child.stderr.read() == b""
+
+
+def test_a_quote_says_when_the_power_will_fall_short():
+    quote = ("quote", "two-sample-t", "--effect", 0.8, "--power", 0.8)
+    assert qpd(*quote, "--json").json["short_power"] is None
+    qpd("init", "people.csv", "--initial", 50, "--home", "small")
+    quote += ("--share", 0.2, "--home", "small")
+    short = qpd(*quote, "--json").json["short_power"]
+    assert f"Expect a power of about {short:.2f}, not 0.8" in qpd(*quote).out

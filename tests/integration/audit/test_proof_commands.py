@@ -71,13 +71,17 @@ def test_the_custodian_opens_one_hidden_p_value(home):
     [
         (("receipt", "absent"), "No request"),
         (("receipt", "again"), "is refused"),
-        (("receipt", "open"), "no receipt"),
         (("reveal", "void"), "was void"),
         (("verify", "absent.json"), "Cannot read"),
     ],
 )
 def test_bad_input_is_named(home, arguments, cause):
     assert cause in qpd(*arguments, expect=2).err
+
+
+def test_a_command_that_is_no_test_has_no_receipt(home):
+    qpd("member", "add", "north", "--id", "admitted")
+    assert "no receipt" in qpd("receipt", "admitted", expect=2).err
 
 
 def test_the_tree_grows_with_the_log_and_mends_itself(home):

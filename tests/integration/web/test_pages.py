@@ -42,6 +42,12 @@ def test_the_chosen_cell_is_quoted_as_the_api_quotes_it(local):
     assert f"--effect 0.05 --power 0.9 --column COLUMN --max-cost {cost} " in command_in(text)
 
 
+def test_the_explorer_says_when_the_power_will_fall_short(local):
+    design = {"test": "two-sample-t", "effect": 0.5, "power": 0.8}
+    assert "Only about" not in page(local, **design)
+    assert "Only about 0." in page(local, **design, share=0.2)
+
+
 @pytest.mark.parametrize("name", ["a b", "it's", "$(touch x); `y` --z", '"<i>&amp;', "a\nb\x03"])
 def test_the_command_survives_a_shell(local, tmp_path, name):
     command = command_in(page(local, test="t", column=name))

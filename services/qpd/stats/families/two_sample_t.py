@@ -2,7 +2,7 @@
 
 import math
 
-from qpd.stats.design import Design, Question
+from qpd.stats.design import Alternative, Design, Question
 from qpd.stats.exact.coarse import guard_groups
 from qpd.stats.family import (
     BY,
@@ -16,7 +16,7 @@ from qpd.stats.family import (
     two_in_each_group,
 )
 from qpd.stats.means import mean_and_spread, t_interval
-from qpd.stats.power import log_level_t
+from qpd.stats.power import log_level_t, t_critical
 from qpd.stats.result import Result, Untestable
 from qpd.stats.sample import Sample
 from qpd.stats.welch import satterthwaite, welch_p_value
@@ -32,6 +32,26 @@ def _log_level(design: Design, rows: float) -> float:
         smaller = smaller if smaller >= 10 else max(2, math.floor(smaller))
         df = smaller - 1
     return log_level_t(design, abs(design.effect) * math.sqrt(smaller * (1 - share)), df)
+
+
+def _power(design: Design, rows: float, log_level: float) -> float:
+    """Welch's power where the variances are equal, taking his degrees of freedom as fixed."""
+    share = share_of(design)
+    dfs = (max(1, round(rows * share) - 1), max(1, round(rows * (1 - share)) - 1))
+    side: Alternative = "two-sided" if design.alternative == "two-sided" else "greater"
+    shift = abs(design.effect) * math.sqrt(rows * share * (1 - share))
+
+    def critical(power: float) -> float:
+        return t_critical(power, shift, satterthwaite(1 - share, *dfs))
+
+    def is_reached(power: float) -> bool:
+        return welch_p_value(critical(power), 1 - share, *dfs, side).log_p <= log_level
+
+    low, high = 0.0, design.power
+    for _ in range(8):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_reached(middle) else (low, middle)
+    return high
 
 
 def _run(design: Design, question: Question, sample: Sample) -> Result:
@@ -70,4 +90,5 @@ FAMILY = Family(
     least_rows=two_in_each_group,
     log_level=_log_level,
     run=_run,
+    power=_power,
 )
