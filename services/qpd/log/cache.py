@@ -55,7 +55,7 @@ class StateCache:
             row = self.connection.execute(query, (ledger,)).fetchone()
         if row is None:
             return Position(ledger)
-        core, chain = _position_adapter().validate_json(self._checked(*row))
+        core, chain = _parse_position(self._checked(*row))
         return Position(ledger, State(core, Map(), _Entries(self, ledger)), chain)
 
     def save(
@@ -139,6 +139,12 @@ class _Entries:
 
     def get(self, index: Index[T], key: str) -> T | None:
         return self._cache.entry(self._ledger, index, key)
+
+
+@functools.lru_cache(maxsize=1)
+def _parse_position(content: bytes) -> tuple[Core, Chain]:
+    """One command loads the same position many times, once for each time that it takes the lock."""
+    return _position_adapter().validate_json(content)
 
 
 @functools.cache

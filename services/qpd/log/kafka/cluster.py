@@ -34,6 +34,32 @@ def partition_for(key: bytes, partitions: int) -> int:
 
 
 class _Admin(KafkaAdminClient):  # type: ignore[misc]
+    _leaders: tuple[set[TopicPartition], Any] | None = None
+    """The last partitions asked about, and who answered for them."""
+
+    async def _async_list_partition_offsets(self, wanted: Any, *options: Any) -> Any:
+        try:
+            return await super()._async_list_partition_offsets(wanted, *options)
+        except BaseException:
+            self._leaders = None
+            raise
+
+    async def _async_get_leader_for_partitions(self, partitions: Any) -> Any:
+        # kafka-python would look the leaders up for every question, which doubles its time.
+        if self._leaders is None or self._leaders[0] != partitions:
+            self._leaders = (
+                set(partitions),
+                await super()._async_get_leader_for_partitions(partitions),
+            )
+        return self._leaders[1]
+
+    def _list_partition_offsets_process_response(self, response: Any) -> Any:
+        try:
+            return super()._list_partition_offsets_process_response(response)
+        except errors.NotLeaderForPartitionError:
+            self._leaders = None  # kafka-python catches this one, and asks again.
+            raise
+
     def _describe_groups_process_response(self, response: Any) -> Any:
         # Faust fills these in its own way, and kafka-python would log a warning for each.
         for group in response.groups:
