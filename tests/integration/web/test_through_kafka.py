@@ -2,6 +2,7 @@ import pytest
 
 from qpd import Ledger
 from qpd.messages.signing import sign
+from tests.support.brokers import local_broker
 from tests.support.cli import qpd
 from tests.support.scenario import Scenario, key_of
 from tests.support.serving import PATIENCE_SECONDS, PUBLIC, serving, until
@@ -51,3 +52,25 @@ def test_a_member_that_cannot_reach_the_broker_works_through_the_server(bootstra
             where = ("--home", stack.new_home().path, "--url", served.url, "--timeout", 120)
             opened = qpd("init", stack.folder / "600.csv", "--json", *where).json
             assert (opened["samples"], opened["copy_of"]) == (600, served.url)
+
+
+def test_the_server_rides_out_a_broker_outage_and_says_that_it_may_be_behind(tmp_path):
+    design = {"effect": 0.3, "power": 0.8}
+    with local_broker(tmp_path / "broker") as broker, Stack(broker.bootstrap, tmp_path) as stack:
+        ledger = stack.start().open_ledger()
+        with serving(tmp_path / "server", broker=stack.address) as served:
+
+            def get(path="", **query):
+                return served.http.get(f"/api/ledgers/{ledger.id}{path}", params=query).json()
+
+            before = ledger.quote("t", **design).model_dump(mode="json")
+            until(lambda: get()["following"] and get()["event"] == before["event"])
+            broker.kill_node()
+            until(lambda: not get()["following"], "the server to notice the outage")
+            assert get("/quote", test="t", **design) == before
+
+            broker.start_node()
+            assert ledger.request("t", column="shifted", **design).discovery
+            after = ledger.quote("t", **design).model_dump(mode="json")
+            until(lambda: get()["following"] and get()["event"] == after["event"])
+            assert get("/quote", test="t", **design) == after != before
