@@ -60,17 +60,18 @@ def test_the_server_rides_out_a_broker_outage_and_says_that_it_may_be_behind(tmp
         ledger = stack.start().open_ledger()
         with serving(tmp_path / "server", broker=stack.address) as served:
 
-            def get(path="", **query):
-                return served.http.get(f"/api/ledgers/{ledger.id}{path}", params=query).json()
+            def is_following_at(event):
+                status = served.get().json()
+                return status["following"] and status["event"] == event
 
             before = ledger.quote("t", **design).model_dump(mode="json")
-            until(lambda: get()["following"] and get()["event"] == before["event"])
+            until(lambda: is_following_at(before["event"]))
             broker.kill_node()
-            until(lambda: not get()["following"], "the server to notice the outage")
-            assert get("/quote", test="t", **design) == before
+            until(lambda: not served.get().json()["following"], "the server to notice the outage")
+            assert served.get("/quote", test="t", **design).json() == before
 
             broker.start_node()
             assert ledger.request("t", column="shifted", **design).discovery
             after = ledger.quote("t", **design).model_dump(mode="json")
-            until(lambda: get()["following"] and get()["event"] == after["event"])
-            assert get("/quote", test="t", **design) == after != before
+            until(lambda: is_following_at(after["event"]))
+            assert served.get("/quote", test="t", **design).json() == after != before

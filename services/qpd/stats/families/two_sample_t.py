@@ -40,17 +40,13 @@ def _power(design: Design, rows: float, log_level: float) -> float:
     dfs = (max(1, round(rows * share) - 1), max(1, round(rows * (1 - share)) - 1))
     side: Alternative = "two-sided" if design.alternative == "two-sided" else "greater"
     shift = abs(design.effect) * math.sqrt(rows * share * (1 - share))
-
-    def critical(power: float) -> float:
-        return t_critical(power, shift, satterthwaite(1 - share, *dfs))
-
-    def is_reached(power: float) -> bool:
-        return welch_p_value(critical(power), 1 - share, *dfs, side).log_p <= log_level
-
+    weight = 1 - share
+    df = satterthwaite(weight, *dfs)
     low, high = 0.0, design.power
     for _ in range(8):
         middle = (low + high) / 2
-        low, high = (middle, high) if is_reached(middle) else (low, middle)
+        log_p, _ = welch_p_value(t_critical(middle, shift, df), weight, *dfs, side)
+        low, high = (middle, high) if log_p <= log_level else (low, middle)
     return high
 
 
