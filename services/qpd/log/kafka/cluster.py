@@ -45,7 +45,7 @@ class _Admin(KafkaAdminClient):  # type: ignore[misc]
             raise
 
     async def _async_get_leader_for_partitions(self, partitions: Any) -> Any:
-        # kafka-python would look the leaders up for every question, which doubles its time.
+        # kafka-python would look the leaders up for every question: a second round trip.
         if self._leaders is None or self._leaders[0] != partitions:
             self._leaders = (
                 set(partitions),
