@@ -1,5 +1,6 @@
 """Opens kafka-python's clients, and names the real cause when the broker will not serve them."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -18,6 +19,7 @@ _LOGIN_ERRORS = (
     errors.UnsupportedSaslMechanismError,
     errors.IllegalSaslStateError,
 )
+_CERTIFICATE_ALERT = re.compile(r"ALERT_(\w*CERTIFICATE|UNKNOWN_CA)")
 _TIMING = {
     "bootstrap_timeout_ms": 8000,
     "request_timeout_ms": 10_000,
@@ -62,8 +64,13 @@ class _Manager(KafkaConnectionManager):  # type: ignore[misc]
         return transport
 
     def cause(self) -> BaseException | None:
-        last = [each[-1] for each in self.failures.values() if each]
-        return max(last, key=lambda error: isinstance(error, _LOGIN_ERRORS), default=None)
+        # A broker that refuses a certificate also hangs up, and a try may see only that.
+        newest_first = [error for each in self.failures.values() for error in reversed(each)]
+        return max(newest_first, key=_is_refusal, default=None)
+
+
+def _is_refusal(error: BaseException) -> bool:
+    return isinstance(error, _LOGIN_ERRORS) or bool(_CERTIFICATE_ALERT.search(str(error)))
 
 
 def open_client(kind: type[Any], broker: Broker, **options: Any) -> Any:
@@ -121,7 +128,17 @@ def _unreachable(broker: Broker, cause: BaseException) -> Unavailable:
             f"The certificate of the broker at {broker} is not trusted: {reason.rstrip('.')}. "
             "Name its authority with ?ca=FILE."
         )
+    if _CERTIFICATE_ALERT.search(text):
+        if broker.cert:
+            return Denied(
+                f"The broker at {broker} refused the client certificate in {broker.cert}. "
+                "Has it expired, and does the broker trust its authority?"
+            )
+        return Denied(
+            f"The broker at {broker} wants a client certificate. Give it with ?cert=FILE&key=FILE."
+        )
+    secure = "a client certificate (?cert=FILE)" if broker.tls else "TLS (kafkas://)"
     return Unavailable(
         f"Cannot reach the broker at {broker} ({text}). Is it running, "
-        "and does it want TLS (kafkas://) or a login (USER@)?"
+        f"and does it want {secure} or a login (USER@)?"
     )
