@@ -1,6 +1,9 @@
 """Moving a ledger between its folder and Kafka."""
 
 import shutil
+import signal
+import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -11,18 +14,14 @@ from qpd.client.connection import Address
 from qpd.home import Home
 from qpd.log.kafka.cluster import Cluster
 from qpd.log.kafka.publisher import Publisher
-from qpd.log.kafka.writer import Writer
 from qpd.log.sqlite import COPY_OF, SqliteLog
 from tests.support.cli import qpd
+from tests.support.needs import ROOT
 from tests.support.stack import eventually, write_table
 
 pytestmark = pytest.mark.kafka
 
 COSTLY = {"effect": 0.25, "power": 0.8}
-
-
-class Killed(BaseException):
-    pass
 
 
 @pytest.fixture
@@ -110,50 +109,47 @@ def test_an_old_request_for_the_ledger_cannot_be_played_again(stack, home, monke
         ledger.set_price("1", "EUR")
 
 
+def is_killed_moving(stack, home, way, steps, last_step):
+    command = [sys.executable, "-m", "tests.integration.kafka.dying_move", steps, str(last_step)]
+    command += ["move", way, "--home", home.path, *stack.flag]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode in (0, -signal.SIGKILL), done.stderr
+    return done.returncode != 0
+
+
 @pytest.mark.parametrize("way", ["--to-broker", "--to-folder"])
-def test_a_move_killed_at_any_step_leaves_at_most_one_copy_writable(
-    stack, home, tmp_path, monkeypatch, way
-):
+def test_a_move_killed_after_any_write_leaves_at_most_one_copy_writable(stack, home, tmp_path, way):
     """Each attempt dies just after one more write than the last, until one gets through."""
-    there, back = moving.move_to_broker, moving.move_to_folder
+    back = "--to-folder" if way == "--to-broker" else "--to-broker"
     if way == "--to-folder":
-        there, back = back, there
-        back(home, Address(broker=stack.address))
-    writes_left = [None]
-
-    def dying(write):
-        def wrapper(*arguments):
-            result = write(*arguments)
-            is_nested = (
-                isinstance(arguments[0], SqliteLog) and arguments[0]._connection.in_transaction
-            )
-            if writes_left[0] is not None and not is_nested:
-                writes_left[0] -= 1
-                if writes_left[0] == 0:
-                    raise Killed
-            return result
-
-        return wrapper
-
-    writes = {SqliteLog: ("copy", "set_note"), Writer: ("commit",), Publisher: ("publish_raw",)}
-    for owner, names in writes.items():
-        for name in names:
-            monkeypatch.setattr(owner, name, dying(getattr(owner, name)))
-    for last_write in range(1, 20):
-        writes_left[0] = last_write
-        try:
-            there(home, Address(broker=stack.address))
-            break
-        except Killed:
-            writes_left[0] = None
+        move(stack, home, back)
+    last_write = 1
+    while is_killed_moving(stack, home, way, "writes", last_write):
         assert len(writable_places(stack, home, tmp_path / "other")) <= 1
-        there(home, Address(broker=stack.address))
+        move(stack, home, way)
         assert writable_places(stack, home, tmp_path / "other") == [way.removeprefix("--to-")]
-        back(home, Address(broker=stack.address))
-    writes_left[0] = None
-    assert 3 < last_write < 19
+        move(stack, home, back)
+        last_write += 1
+    assert last_write > 3
     with Ledger.open(home.path) as ledger:
         assert ledger.audit().ok
+
+
+def test_a_move_killed_inside_its_transactions_sends_each_event_once(stack, home, tmp_path):
+    before, key = records_in(home.path), home.ledger_id().encode()
+    # First among the events, and then at the handover.
+    assert is_killed_moving(stack, home, "--to-broker", "transactions", 1)
+    assert is_killed_moving(stack, home, "--to-broker", "transactions", 2)
+    move(stack, home, "--to-broker")
+
+    def on_topic(isolation):
+        return [
+            each.value for each in stack.read(stack.broker.events, isolation) if each.key == key
+        ]
+
+    assert len(on_topic("read_uncommitted")) == 2 * (len(before) + 1)
+    assert on_topic("read_committed")[:-1] == before
+    assert writable_places(stack, home, tmp_path / "other") == ["broker"]
 
 
 def test_only_one_of_two_complete_folders_gets_the_ledger(stack, home, tmp_path):
