@@ -21,8 +21,9 @@ demo: $(READY) ## Play a consortium on simulated data, and leave its ledger in q
 demo-kafka: $(READY) ## The same through a real local broker (needs Java 17 and Maven)
 	@$(BIN)/qpd demo-kafka
 
+# Kafka tests often wait, so three workers fill two cores. In file order the quick tests come last.
 test: $(READY) ## Run the tests. Those that lack a broker, Docker or a browser say so
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-containers: $(READY) ## Run the container tests, as root on a private engine if none runs
 	.ci/containers
