@@ -5,6 +5,7 @@ import itertools
 from qpd.client.answers import Deposited
 from qpd.client.connection import Connection, execute, held_state, key_for
 from qpd.custodian.attest import attestation, unattested
+from qpd.custodian.commitments import Commitments
 from qpd.custodian.options import ReadOptions
 from qpd.custodian.store import DataSource, SampleStore
 from qpd.errors import IntegrityError, Refused, Unavailable
@@ -37,10 +38,14 @@ def deposit(
                 f"{connection.book.home.data} lacks earlier deposits, so a repeat would go unseen. "
                 "Deposit in the custodian's folder, or restore it from a backup."
             )
+        has_outcomes = state.core.standing.settled > 0
     if dry_run:
         summary = store.preview(data, reading)
         credits = _credits(connection, member, summary.rows)
         return Deposited(member=member, rows=summary.rows, credits=credits, data=summary)
+    if not has_outcomes:
+        # Before any test needs it, so that a backup which has the rows has the secret too.
+        Commitments(connection.book.home.commitment_secret, create=True)
     with store.lock():
         finish_deposits(connection, store)
         staged = store.stage(data, reading, member, seed=seed)

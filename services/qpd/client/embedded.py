@@ -6,7 +6,7 @@ from contextlib import suppress
 from qpd.client.connection import Address, held_state, key_for
 from qpd.client.deposits import finish_deposits
 from qpd.custodian.attest import unattested
-from qpd.custodian.commitments import Commitments
+from qpd.custodian.commitments import commitments_to_go_on
 from qpd.custodian.runner import job_for, report
 from qpd.custodian.store import SampleStore
 from qpd.errors import IntegrityError, QpdError, Unavailable
@@ -83,7 +83,7 @@ class EmbeddedConnection:
             return
         if unfit(state, command.design, command.question) is None:
             key_for(self, CUSTODIAN)
-            Commitments(self.book.home.commitment_secret, create=True)
+            commitments_to_go_on(self.book.home.commitment_secret, state.core.standing.settled)
             digests = [deposit.digest for deposit in state.all_deposits()]
             self._store.columns(command.question.names(), digests, state.core.standing.samples)
 
@@ -109,7 +109,8 @@ class EmbeddedConnection:
                 return expiries(state, time_ms, self.book.home.keyring.find)[0]
             self.book.log.set_note(_LATE_TRY, str(number))
         try:
-            commitments = Commitments(self.book.home.commitment_secret, create=True)
+            secret = self.book.home.commitment_secret
+            commitments = commitments_to_go_on(secret, state.core.standing.settled)
             key = key_for(self, CUSTODIAN)
             return report(job_for(state, number), self._store, commitments, key)
         except (MemoryError, OSError) as error:

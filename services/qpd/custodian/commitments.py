@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import logging
 import secrets
 import struct
 from contextlib import suppress
@@ -62,3 +63,17 @@ class Commitments:
 
     def _derive(self, purpose: str, ledger: str, request: int) -> bytes:
         return hmac.digest(self._secret, f"{purpose} {ledger} {request}".encode(), "sha256")
+
+
+def commitments_to_go_on(secret_file: Path, settled_tests: int) -> Commitments:
+    """For the next test. A lost secret must not close the ledger, nor be replaced in silence."""
+    with storage_errors(secret_file):
+        is_lost = settled_tests > 0 and not secret_file.exists()
+    commitments = Commitments(secret_file, create=True)
+    if is_lost:
+        logging.getLogger(__name__).warning(
+            "Warning: %s was missing, so a new one is made. It cannot open the hidden p-values of "
+            "earlier tests. If you find the old one, keep both.",
+            secret_file,
+        )
+    return commitments

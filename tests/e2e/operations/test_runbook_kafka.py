@@ -64,8 +64,9 @@ def consortium(bootstrap, tmp_path):
 
 def test_the_topics_and_the_custodians_folder_are_both_lost_and_restored(consortium, tmp_path):
     homes, backup, latest = consortium.homes, tmp_path / "backup", tmp_path / "latest.txt"
-    consortium.qpd("north", *request_for("x0"))
+    # The first backup, made after the deposit and before any test, must be enough.
     consortium.runbook("Back up", "custodian", BACKUP=backup)
+    consortium.qpd("north", *request_for("x0"))
     answer = consortium.qpd("north", *request_for("x1"), "--id", "after-the-backup").json
     latest.write_text(consortium.qpd("north", "checkpoint").out)
     before = consortium.qpd("north", "status", "--json").json
@@ -91,7 +92,8 @@ def test_the_topics_and_the_custodians_folder_are_both_lost_and_restored(consort
 
     assert consortium.qpd("north", *request_for("x1"), "--id", "after-the-backup").json == answer
     outcome = consortium.qpd("north", *request_for("change")).json
-    audit = consortium.qpd("manager", "audit", "--checkpoint", latest, "--json").json
+    checks = ["--checkpoint", latest, "--data", homes["custodian"]]
+    audit = consortium.qpd("manager", "audit", *checks, "--json").json
     assert outcome["discovery"]
     assert audit["tests"] == 3
     assert audit["balances"]["north"] == before["balances"]["north"] - outcome["cost"]

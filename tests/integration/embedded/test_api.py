@@ -196,3 +196,12 @@ def test_a_failed_init_leaves_nothing(home):
     with pytest.raises(InputError, match="has 50 rows"):
         Ledger.create(home, people(50), initial=51)
     assert not home.exists()
+
+
+def test_a_lost_commitment_secret_is_replaced_with_a_warning(home, caplog):
+    with small_ledger(home) as ledger:
+        ledger.request("t", column="x0", effect=0.3, power=0.8)
+        assert not caplog.text
+        (home / "keys" / "commitments.secret").unlink()
+        assert ledger.request("t", column="x1", effect=0.3, power=0.8).status == "decided"
+    assert caplog.text.count("commitments.secret was missing") == 1

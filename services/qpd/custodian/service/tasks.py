@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
-from qpd.custodian.commitments import Commitments
+from qpd.custodian.commitments import commitments_to_go_on
 from qpd.custodian.runner import Job, job_for, report
 from qpd.custodian.store import SampleStore
 from qpd.errors import InputError, QpdError
@@ -26,6 +26,7 @@ _log = logging.getLogger(__name__)
 @dataclass
 class _Task:
     job: Job
+    settled_before: int
     key: str = ""
     """The custodian's public key at the last try."""
     tries: int = 0
@@ -54,7 +55,8 @@ class Tasks:
         self._open.labels(ledger).set(len(state.core.open) if state else 0)
         if state is None or not state.core.open:
             return
-        tasks = {n: earlier.get(n) or _Task(job_for(state, n)) for n in state.core.open}
+        settled = state.core.standing.settled
+        tasks = {n: earlier.get(n) or _Task(job_for(state, n), settled) for n in state.core.open}
         self._tasks[ledger] = tasks
         key = state.core.custodian_key
         for task in tasks.values():
@@ -87,7 +89,7 @@ class Tasks:
         if task.outcome is not None:
             return sign(task.outcome.command, key)
         with self._seconds.time():
-            commitments = Commitments(home.commitment_secret, create=True)
+            commitments = commitments_to_go_on(home.commitment_secret, task.settled_before)
             task.outcome = report(task.job, SampleStore(home.data), commitments, key)
         return task.outcome
 
