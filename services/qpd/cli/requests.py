@@ -56,10 +56,12 @@ def result(id: RequestId, session: Session, member: Acting = None, wait: Wait = 
     _answer(session, outcome)
 
 
-def withdraw(id: RequestId, session: Session, member: Acting = None) -> None:
+def withdraw(
+    request_id: RequestId, session: Session, member: Acting = None, id: CommandId = None
+) -> None:
     """Take back a request that is still waiting."""
     with session.open() as ledger:
-        confirmation = ledger.withdraw(id, member=member)
+        confirmation = ledger.withdraw(request_id, member=member, id=id)
     if session.json:
         print_json(confirmation)
     else:

@@ -9,6 +9,7 @@ from qpd.client import deposits
 from qpd.client.answers import Confirmation, Deposited, Outcome
 from qpd.client.asking import RequestOptions, new_id, request_of
 from qpd.client.connection import Address, connect, execute, held_state, key_for, safe_to_retry
+from qpd.client.new_keys import new_key
 from qpd.client.opening import Plan, open_embedded, open_remote
 from qpd.client.proving import LedgerProver
 from qpd.client.request_lists import signed_list
@@ -16,14 +17,13 @@ from qpd.client.requesting import find_command, send_request
 from qpd.client.terms import TermOptions, price_of, terms_of
 from qpd.custodian.options import ReadOptions
 from qpd.custodian.store import DataSource
-from qpd.errors import InputError, Refused
+from qpd.errors import InputError
 from qpd.home import Home
 from qpd.ledger.narration import narrate
 from qpd.messages import commands
 from qpd.messages.fields import MANAGER
 from qpd.messages.keys import parse_public_key
 from qpd.messages.problems import input_errors
-from qpd.messages.reasons import Reason
 from qpd.messages.records import parse_record
 from qpd.messages.signing import sign
 
@@ -94,8 +94,7 @@ class Ledger(LedgerProver):
         **options: Unpack[RequestOptions],
     ) -> Outcome:
         """Ask for a test, and by default wait until it is decided."""
-        with safe_to_retry(id := new_id() if id is None else id):
-            self._refresh(finish=wait)
+        id = self._begin(id, finish=wait)
         asked = {"test": test, "effect": effect, "power": power, **options}
         command = request_of(self.id, {**asked, "member": self._acting(member), "id": id})
         signed = sign(command, key_for(self._connection, command.sender))
@@ -117,8 +116,7 @@ class Ledger(LedgerProver):
         `defaults` fill the empty cells. With an `id`, the same list can be sent again after a
         crash. `progress` is called with each outcome and the length of the list.
         """
-        self._refresh(finish=wait)
-        id = id or new_id()
+        id = self._begin(id or None, finish=wait)
         defaults["member"] = self._acting(member)
         batch = signed_list(self._connection, requests, defaults, id, reading)
         outcomes = []
@@ -129,13 +127,15 @@ class Ledger(LedgerProver):
                     progress(outcomes[-1], len(batch))
         return outcomes
 
-    def withdraw(self, request_id: str, *, member: str | None = None) -> Confirmation:
+    def withdraw(
+        self, request_id: str, *, member: str | None = None, id: str | None = None
+    ) -> Confirmation:
         """Take back a request that has not yet been granted."""
-        self._refresh(finish=False)
+        id = self._begin(id, finish=False)
         if found := find_command(self._connection, request_id, member):
             member, request_id = found.command.sender, found.command.id
         sender = self._acting(member)
-        return self._execute(commands.WithdrawRequest, sender, None, request_id=request_id)
+        return self._execute(commands.WithdrawRequest, sender, id, request_id=request_id)
 
     def deposit(
         self,
@@ -159,7 +159,7 @@ class Ledger(LedgerProver):
         note: str | None = None,
         id: str | None = None,
     ) -> Confirmation:
-        self._refresh()
+        id = self._begin(id)
         fields = {"credits": credits, "to": to, "note": note}
         return self._execute(commands.TransferCredits, self._acting(member), id, **fields)
 
@@ -171,7 +171,7 @@ class Ledger(LedgerProver):
 
     def revoke_member(self, name: str, *, id: str | None = None) -> Confirmation:
         """Its credits stay in its account, and are its own again if it is admitted again."""
-        self._refresh()
+        id = self._begin(id)
         return self._execute(commands.RevokeMember, MANAGER, id, name=name)
 
     def rotate_key(
@@ -188,8 +188,14 @@ class Ledger(LedgerProver):
         id: str | None = None,
     ) -> Confirmation:
         """State what a sample is sold for, or with None stop stating it."""
-        self._refresh()
+        id = self._begin(id)
         return self._execute(commands.SetPrice, MANAGER, id, price=price_of(amount, currency))
+
+    def _begin(self, id: str | None, finish: bool = True) -> str:
+        """Catch up before a command, and return the command's ID."""
+        with safe_to_retry(id := new_id() if id is None else id):
+            self._refresh(finish)
+        return id
 
     def _acting(self, member: str | None) -> str:
         """The member named, else the manager, else the one member whose key is in this folder."""
@@ -210,28 +216,20 @@ class Ledger(LedgerProver):
     def _set_key(
         self, kind: type[Any], field: str, holder: str, key: str | None, id: str | None
     ) -> Confirmation:
-        self._refresh()
-        if key is None and id is not None:
+        is_retry, id = id is not None, self._begin(id)
+        if key is None and is_retry:
             earlier = find_command(self._connection, id, MANAGER)
             key = getattr(earlier.command, "key", None) if earlier else None
         if key is not None:
             return self._execute(kind, MANAGER, id, **{field: holder, "key": parse_public_key(key)})
         key_for(self._connection, MANAGER)
-        keyring = self._connection.book.home.keyring
-        made = keyring.create(holder).public
-        try:
+        with new_key(self._connection.book, holder, id) as made:
             return self._execute(kind, MANAGER, id, **{field: holder, "key": made})
-        except Refused as refusal:
-            # After any other failure the key may be on record, and then it is the only copy.
-            if refusal.reason in set(Reason):
-                keyring.remove(holder, made)
-            raise
 
-    def _execute(self, kind: type[Any], sender: str, id: str | None, **fields: Any) -> Confirmation:
+    def _execute(self, kind: type[Any], sender: str, id: str, **fields: Any) -> Confirmation:
         connection = self._connection
         key = key_for(connection, sender)
-        fields |= {"version": 1, "ledger": self.id, "sender": sender}
-        fields["id"] = new_id() if id is None else id
+        fields |= {"version": 1, "ledger": self.id, "sender": sender, "id": id}
         with input_errors():
             command = kind.model_validate(fields, strict=False)
         with safe_to_retry(command.id):
