@@ -96,11 +96,13 @@ class StateCache:
         with storage_errors(self.path):
             yield from (row[0] for row in self.connection.execute(query, (ledger, VARIABLES.name)))
 
-    def clear(self) -> None:
+    def clear(self, marks: Mapping[str, str] | None = None) -> None:
+        """Leave only these marks."""
         with storage_errors(self.path), transaction(self.connection):
             for table, columns in _TABLES.items():
                 self.connection.execute(f"DROP TABLE IF EXISTS {table}")
                 self.connection.execute(f"CREATE TABLE {table} {columns}")
+            self.connection.executemany("INSERT INTO marks VALUES (?, ?)", (marks or {}).items())
             self.connection.execute(f"PRAGMA user_version = {CACHE_VERSION}")
 
     def close(self) -> None:

@@ -51,6 +51,11 @@ class Metrics:
         self._samples.labels(core.ledger).set(core.standing.samples)
         self._halted.labels(core.ledger).set(is_halted)
 
+    def show_halted(self, ledgers: Iterable[str]) -> None:
+        """It covers those that have no state, as the topic has lost all their events."""
+        for ledger in ledgers:
+            self._halted.labels(ledger).set(1)
+
     def forget(self, partition: int, topics: Iterable[str], ledgers: Iterable[str]) -> None:
         """Another processor speaks for these now."""
         gauges = (self._queued, self._open, self._wealth, self._samples, self._halted)

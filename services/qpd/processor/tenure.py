@@ -92,7 +92,8 @@ class Tenure:
 
     def close(self) -> None:
         self._inbox.restart({})
-        self._metrics.forget(self._partition, self._topic_ids, self.replica.positions)
+        ledgers = {*self.replica.positions, *self.replica.halted}
+        self._metrics.forget(self._partition, self._topic_ids, ledgers)
         self._cleanup.close()
 
     def _resume_offsets(self) -> dict[str, int]:
@@ -124,9 +125,11 @@ class Tenure:
         self.save()
         self._metrics.foreign.inc(self.replica.foreign_records)
         self.replica.foreign_records = 0
+        halted = self.replica.halted
         for ledger, (_, state, _) in self.replica.positions.items():
             if state is not None:
-                self._metrics.show(state.core, ledger in self.replica.halted)
+                self._metrics.show(state.core, ledger in halted)
+        self._metrics.show_halted(halted)
         now = time.monotonic()
         if now - self._last_round > _OUTAGE_SECONDS:
             self._steady_since = now

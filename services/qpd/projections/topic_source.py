@@ -70,7 +70,8 @@ class TopicSource:
             return self._poll()
         except Displaced:
             # A restored topic may hold the same events at other offsets, or may have lost some.
-            self._marks.cursors = {}
+            # Its handovers may be numbered anew.
+            self._marks = _Marks()
             self._open(unseen=self._stored.live_ledgers())
             return Delivery(at_end=False)
 

@@ -1,11 +1,13 @@
 """What readers make of an events topic that was forged, rewritten or restored."""
 
 import json
+import secrets
 from contextlib import closing
 
 import pytest
 
 from qpd import InputError, IntegrityError, Ledger
+from qpd.log.kafka.handover import Handover
 from qpd.log.kafka.replica import Replica
 from qpd.log.kafka.topics import create_topics
 from qpd.messages.records import parse_record, record_hash, seal
@@ -48,6 +50,13 @@ def head_seen(stack, home, ledger):
 
 def replica_of(stack, folder):
     return closing(Replica(stack.cluster, [0], folder / "replica.sqlite"))
+
+
+def is_live_after_a_restart(stack, folder, ledger):
+    with replica_of(stack, folder) as replica:
+        replica.catch_up()
+        replica.save()
+        return replica.is_live(ledger.ledger)
 
 
 def test_records_that_the_processor_did_not_sign_are_left_out(idle, tmp_path, caplog):
@@ -115,6 +124,45 @@ def test_a_history_that_does_not_extend_what_was_seen_raises_the_alarm(idle, tmp
             assert ledger.ledger in replica.halted
     with Ledger.open(tmp_path / "reader") as kept:
         assert list(kept.records()) == ledger.records
+
+
+def test_a_halt_for_lost_events_lasts_until_they_are_back(idle, tmp_path):
+    ledger = history("x0")
+    publish(idle, ledger)
+    assert is_live_after_a_restart(idle, tmp_path, ledger)
+    restore(idle)
+    assert not is_live_after_a_restart(idle, tmp_path, ledger)
+    restore(idle)
+    publish(idle, ledger, ledger.records[:-1])
+    assert not is_live_after_a_restart(idle, tmp_path, ledger)
+    publish(idle, ledger, ledger.records[-1:])
+    assert is_live_after_a_restart(idle, tmp_path, ledger)
+
+
+def test_a_ledger_that_left_stays_closed_on_a_topic_that_has_lost_the_handover(idle, tmp_path):
+    ledger = history("x0")
+
+    def handover(turn, to):
+        fields = {"turn": turn, "to": to, "token": secrets.token_hex(32)}
+        note = Handover(version=1, ledger=ledger.ledger, head=ledger.position.chain.head, **fields)
+        return note.signed(ledger.keys["processor"])
+
+    arrival, departure = handover(1, "broker"), handover(2, "folder")
+    publish(idle, ledger, [*ledger.records, arrival, departure])
+    assert not is_live_after_a_restart(idle, tmp_path, ledger)
+    for kept in ([], [arrival]):
+        restore(idle, ledger)
+        publish(idle, ledger, kept)
+        assert not is_live_after_a_restart(idle, tmp_path, ledger)
+    publish(idle, ledger, [departure])
+    with replica_of(idle, tmp_path) as replica:
+        replica.catch_up()
+        assert (replica.halted, replica.is_live(ledger.ledger)) == ({}, False)
+
+    # It comes back to new topics, where the turns start again.
+    restore(idle, ledger)
+    publish(idle, ledger, [handover(1, "broker")])
+    assert is_live_after_a_restart(idle, tmp_path, ledger)
 
 
 def test_an_event_of_a_newer_format_is_not_passed_over(idle, tmp_path):

@@ -16,9 +16,9 @@ from qpd.log.kafka.feed import Cursor, Feed
 from qpd.log.kafka.following import advance
 from qpd.log.kafka.handover import Custody
 from qpd.log.kafka.reader import Displaced
+from qpd.log.kafka.recall import Recall
 from qpd.log.kafka.records import INPUTS, Record
 from qpd.messages.fields import LEDGER_PATTERN
-from qpd.messages.records import record_hash
 
 _MARK = "replica-1"
 _SAVE_EVERY = 10_000
@@ -33,8 +33,10 @@ class _Marks(BaseModel):
     cursors: dict[int, Cursor | None] = {}
     custody: dict[str, Custody] = {}
     halted: dict[str, str] = {}
-    unseen: set[str] = set()
-    """Ledgers whose cached head has yet to turn up, since the topic was found to have changed."""
+    recalls: dict[str, Recall] = {}
+    """What has yet to turn up again, since the topic was found to have changed."""
+    tokens: set[str] = set()
+    """Of every handover seen, in this topic or an earlier one."""
     inputs: dict[str, int] = {}
 
 
@@ -65,8 +67,12 @@ class Replica:
 
     @property
     def halted(self) -> dict[str, str]:
-        """Ledgers whose history is broken, each with what is wrong."""
-        return self._marks.halted
+        """Ledgers whose history is broken, or lacks what was seen, each with what is wrong."""
+        lacking = {
+            ledger: f"{recall.problem} Restore it, or to go on without, delete {self._path.parent}."
+            for ledger, recall in self._marks.recalls.items()
+        }
+        return lacking | self._marks.halted
 
     @property
     def inputs(self) -> dict[str, int]:
@@ -80,8 +86,8 @@ class Replica:
         return self._marks.custody.get(ledger, Custody())
 
     def is_live(self, ledger: str) -> bool:
-        known = ledger in self.positions and ledger not in self._marks.unseen
-        return known and ledger not in self.halted and self.custody(ledger).on_broker
+        is_halted = ledger in self._marks.halted or ledger in self._marks.recalls
+        return ledger in self.positions and not is_halted and self.custody(ledger).on_broker
 
     def catch_up(self, *, past_open_transactions: bool = False) -> set[str]:
         """Read to the end. Returns the ledgers that have changed."""
@@ -90,25 +96,14 @@ class Replica:
             for records in self._feed.to_end(past_open_transactions=past_open_transactions):
                 touched |= self._take(records)
         except Displaced:
-            self._rewind()
-            for records in self._feed.to_end(past_open_transactions=past_open_transactions):
-                self._take(records)
-            touched = set(self.positions)
-        for ledger in sorted(self._marks.unseen):
-            self._halt(
-                ledger,
-                f"The topic has lost or changed event {self.positions[ledger].chain.size}. "
-                f"If it was restored on purpose, delete {self._path.parent}.",
-            )
-        self._marks.unseen.clear()
+            return self._replay(past_open_transactions)
         return touched
 
     def poll(self, seconds: float) -> set[str]:
         try:
             return self._take(self._feed.poll(seconds))
         except Displaced:
-            self._rewind()
-            return self.catch_up() | set(self.positions)
+            return self._replay(past_open_transactions=False)
 
     def adopt(
         self, positions: Iterable[Position], custody: dict[str, Custody], offsets: Iterable[int]
@@ -118,6 +113,7 @@ class Replica:
             self.positions[position.ledger] = position
             self._changed.add(position.ledger)
         self._marks.custody |= custody
+        self._marks.tokens.update(each.token for each in custody.values())
         self._own.update(offsets)
 
     def save(self) -> None:
@@ -148,11 +144,27 @@ class Replica:
             self._cache.close()
             raise
 
-    def _rewind(self) -> None:
+    def _replay(self, past_open_transactions: bool) -> set[str]:
+        """Begin again from nothing, as offsets and handovers may all be different now."""
         _log.warning("The events topic has changed, and is read again from its start")
+        recalls = {}
+        for ledger, (_, _, chain) in self.positions.items():
+            custody = self.custody(ledger)
+            departure = None if custody.on_broker else custody.token
+            recalls[ledger] = Recall(size=chain.size, head=chain.head, departure=departure)
+        for ledger, unmet in self._marks.recalls.items():
+            recalls[ledger] = unmet.model_copy(update={"has_head": False})
+        self._marks = _Marks(recalls=recalls, tokens=self._marks.tokens)
+        self._saved_marks = self._marks.model_dump_json()
+        self._cache.clear({_MARK: self._saved_marks})
+        self.positions, self._changed, self._own = {}, set(), set()
         self._feed.rewind()
-        self._marks = _Marks(custody=self._marks.custody, unseen=set(self.positions))
-        self._own.clear()
+        for records in self._feed.to_end(past_open_transactions=past_open_transactions):
+            self._take(records)
+        for ledger in self._marks.recalls:
+            problem = self.halted[ledger]
+            _log.error("A ledger is halted", extra={"ledger": ledger, "problem": problem})
+        return {*recalls, *self.positions}
 
     def _take(self, records: list[Record]) -> set[str]:
         touched = set()
@@ -160,7 +172,7 @@ class Replica:
             ledger = record.ledger
             if record.offset in self._own:
                 self._own.remove(record.offset)
-            elif self._only in (None, ledger) and ledger not in self.halted:
+            elif self._only in (None, ledger) and ledger not in self._marks.halted:
                 try:
                     if self._fold(ledger, record):
                         touched.add(ledger)
@@ -179,29 +191,24 @@ class Replica:
         if step is None or step.kind == "foreign":
             self.foreign_records += 1
             facts = {"partition": record.partition, "offset": record.offset}
-            _log.warning("A record that the processor did not sign is left out", extra=facts)
+            what = "that the processor did not sign" if is_placed else "in the wrong partition"
+            _log.warning("A record %s is left out", what, extra=facts)
             return False
         if step.kind == "earlier":
-            is_head = record_hash(record.value or b"") == step.position.chain.head
-            if is_head and ledger in self._marks.unseen:
-                self._marks.unseen.remove(ledger)
-                self._note_inputs(record)
             return False
-        self.adopt([step.position], {}, ())
-        if step.custody != self.custody(ledger):
-            self._marks.custody[ledger] = step.custody
-        self._marks.unseen.discard(ledger)
-        self._note_inputs(record)
+        recall = self._marks.recalls.get(ledger)
+        if recall is not None and recall.is_met_by(step, self._marks.tokens):
+            del self._marks.recalls[ledger]
+        has_moved = step.custody != self.custody(ledger)
+        self.adopt([step.position], {ledger: step.custody} if has_moved else {}, ())
+        if record.header(INPUTS):
+            self._marks.inputs = record.inputs
         self._unsaved += 1
         return True
 
-    def _note_inputs(self, record: Record) -> None:
-        if record.header(INPUTS):
-            self._marks.inputs = record.inputs
-
     def _halt(self, ledger: str, problem: str) -> None:
-        self.halted.setdefault(ledger, problem)
-        _log.error("A ledger is halted", extra={"ledger": ledger, "problem": self.halted[ledger]})
+        self._marks.halted[ledger] = problem
+        _log.error("A ledger is halted", extra={"ledger": ledger, "problem": problem})
 
 
 def delete_cache(path: Path) -> None:
