@@ -178,6 +178,21 @@ class Stack:
     def new_producer(self):
         vars(self).pop("producer", None)
 
+    def lose_topics(self):
+        """Delete them all, and make them anew."""
+        admin, topics = self.cluster.admin, set(self.broker.topics)
+        admin.delete_topics(list(topics))
+        eventually(lambda: not topics & set(admin.list_topics()))
+        create_topics(self.broker, self.partitions)
+        self.new_producer()
+
+    def embedded_ledger(self, name):
+        """The folder of a new embedded ledger, where the services will find it after a move."""
+        home = Home(self.ledgers / name)
+        Ledger.create(home.path, write_table(self.folder / f"{name}.csv"), initial=300).close()
+        shutil.copy(next(home.keyring.folder.glob("processor.*")), self.home.keyring.folder)
+        return home
+
     def letter_codes(self, sent):
         """For each record that was put, its dead letter's code or None."""
         letters = [json.loads(each.value) for each in self.read(self.broker.dead_letters)]

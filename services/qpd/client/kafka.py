@@ -117,7 +117,10 @@ class KafkaConnection:
         self.copy.sync()
         if not self.copy.custody.on_broker and not self._has_warned:
             self._has_warned = True
-            notify("Warning: the ledger has moved to a folder. This is how it stood when it left.")
+            notify(
+                "Warning: the ledger has moved to a folder, or its move here is unfinished. "
+                "It may have later events than these."
+            )
 
     def follow(self, seconds: float) -> bool:
         """Wait up to so long for more events. Returns whether there may be some."""
@@ -227,4 +230,5 @@ class KafkaConnection:
 
 def _moved(sent: Sequence[SignedCommand] = ()) -> Refused:
     advice = f" To try again, keep the same ID: --id {sent[-1].command.id}" if sent else ""
-    return Refused(f"the ledger has moved from this broker to a folder.{advice}", "moved")
+    cause = "the ledger has moved from this broker to a folder, or its move here is unfinished."
+    return Refused(cause + advice, "moved")

@@ -139,7 +139,10 @@ def _close_folder(book: Book, replica: Replica, broker: Broker, topic_id: str) -
     if unfinished := book.log.note(MOVING_TO):
         earlier_topic, turn_text = unfinished.split()
         if earlier_topic != topic_id:
-            raise InputError(f"A move to {book.log.note(COPY_OF)} is unfinished. Finish that one.")
+            raise InputError(
+                f"A move to {book.log.note(COPY_OF)} is unfinished. Finish that one. "
+                "If the topics that it began on are gone for good, run `qpd restore`."
+            )
         return int(turn_text)
     if replica.is_live(book.ledger):
         raise Refused(f"the ledger is already in use at {broker}. This is an old copy.", "moved")

@@ -69,7 +69,7 @@ class TopicCopy:
                     f"This folder has seen {known:,} events of ledger {self._book.ledger}, and "
                     f"{self._cluster.broker} holds only the first {self._place.matched:,} of them. "
                     "Either it is the wrong broker or prefix, or the history was cut or rewritten. "
-                    "Keep this folder as evidence."
+                    "Keep this folder as evidence, and have the operator run `qpd topics check`."
                 )
             if self._place.foreign > foreign:
                 _log.warning(

@@ -2,7 +2,9 @@
 
 import asyncio
 import logging
+import math
 import threading
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +16,8 @@ from qpd.log.kafka.address import Broker
 from qpd.log.kafka.records import Record
 from qpd.log.kafka.undecodable import is_undecodable
 from qpd.processor.worker import Worker
+
+_JOIN_SECONDS = 10
 
 _log = logging.getLogger(__name__)
 
@@ -69,6 +73,8 @@ async def deliver(
         broker.requests, broker.outcomes, key_serializer="raw", value_serializer="raw"
     )
 
+    joined = asyncio.Event()
+
     async def hand_over(stream: Any) -> None:
         async for event in stream.events():
             sent = event.message
@@ -88,15 +94,25 @@ async def deliver(
         for partition, worker in workers.items():
             worker.assign(partition in partitions)
         on_joined(True)
+        joined.set()
 
     app.agent(commands, name="commands")(hand_over)
     app.on_partitions_revoked.connect(on_revoked)
     app.on_partitions_assigned.connect(on_assigned)
     app.finalize()
     starting = asyncio.ensure_future(app.start())
+    warn_at = time.monotonic() + membership.session_seconds + _JOIN_SECONDS
     try:
         while not stop.is_set():
             await asyncio.sleep(0.1)
+            if not joined.is_set() and time.monotonic() > warn_at:
+                # The libraries keep a refusal to themselves.
+                _log.warning(
+                    "The broker has not let this processor into its group. Check that the session "
+                    "timeout is within the broker's group.min.session.timeout.ms, and the ACLs",
+                    extra={"session_seconds": membership.session_seconds},
+                )
+                warn_at = math.inf
             if starting.done():
                 starting.result()
             if app.crashed:

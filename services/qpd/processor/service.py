@@ -11,6 +11,7 @@ from contextlib import closing
 from qpd.home import Home
 from qpd.log.kafka.address import Broker
 from qpd.log.kafka.cluster import Cluster
+from qpd.log.kafka.partitioning import check_count_kept
 from qpd.log.kafka.topics import check_topics
 from qpd.operations.lifetime import own_cache
 from qpd.operations.monitor import Health, monitoring
@@ -36,7 +37,8 @@ def run_processor(
 ) -> None:
     """Serve until `stop` is set. `managers` are public keys that may open ledgers."""
     with closing(Cluster(broker)) as cluster:
-        partitions = check_topics(cluster)[broker.events].partitions
+        events = check_topics(cluster)[broker.events]
+    partitions = events.partitions
     importlib.import_module("qpd.stats.families.t")  # SciPy, which the first request would await.
 
     def may_open(manager: str) -> bool:
@@ -55,6 +57,7 @@ def run_processor(
         return Health(is_alive, waiting if joined.is_set() else ["the consumer group"])
 
     with own_cache(home, "processor") as folder:
+        check_count_kept(broker, events, folder)
         workers |= {each: Worker(each, rules, folder, metrics) for each in range(partitions)}
         for worker in workers.values():
             worker.thread.start()

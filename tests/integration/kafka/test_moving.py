@@ -15,9 +15,9 @@ from qpd.home import Home
 from qpd.log.kafka.cluster import Cluster
 from qpd.log.kafka.publisher import Publisher
 from qpd.log.sqlite import COPY_OF, SqliteLog
-from tests.support.cli import qpd
+from tests.support.cli import qpd, qpd_process
 from tests.support.needs import ROOT
-from tests.support.stack import eventually, write_table
+from tests.support.stack import eventually
 
 pytestmark = pytest.mark.kafka
 
@@ -26,11 +26,9 @@ COSTLY = {"effect": 0.25, "power": 0.8}
 
 @pytest.fixture
 def home(stack, tmp_path):
-    """An embedded ledger with one test, where the services will find it after a move."""
-    home = Home(stack.ledgers / tmp_path.name)
-    with Ledger.create(home.path, write_table(tmp_path / "rows.csv"), initial=300) as ledger:
+    home = stack.embedded_ledger(tmp_path.name)
+    with Ledger.open(home.path) as ledger:
         ledger.request("t", column="shifted", **COSTLY)
-    shutil.copy(next(home.keyring.folder.glob("processor.*")), stack.home.keyring.folder)
     return home
 
 
@@ -150,6 +148,20 @@ def test_a_move_killed_inside_its_transactions_sends_each_event_once(stack, home
     assert len(on_topic("read_uncommitted")) == 2 * (len(before) + 1)
     assert on_topic("read_committed")[:-1] == before
     assert writable_places(stack, home, tmp_path / "other") == ["broker"]
+
+
+def test_a_move_whose_topics_are_lost_half_way_ends_by_a_restore(idle):
+    home = idle.embedded_ledger("study")
+    before = records_in(home.path)
+    assert is_killed_moving(idle, home, "--to-broker", "writes", 2)
+    assert (
+        "move here is unfinished"
+        in qpd_process("status", *idle.flag, "--home", idle.folder / "r").err
+    )
+    idle.lose_topics()
+    assert "`qpd restore`" in move(idle, home, "--to-broker", expect=2).err
+    qpd("restore", "--home", home.path, *idle.flag)
+    assert records_in(idle.folder / "reader", idle.address) == before
 
 
 def test_only_one_of_two_complete_folders_gets_the_ledger(stack, home, tmp_path):

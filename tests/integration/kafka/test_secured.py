@@ -31,6 +31,7 @@ def test_the_whole_stack_logs_in_and_no_password_is_kept(tmp_path, monkeypatch, 
 
             assert "not trusted" in error(f"{login}/{prefix}")
             assert "does it want TLS" in error(f"{broker.bootstrap}/{prefix}")
+            assert "use kafka://" in error(f"kafkas://127.0.0.1:{broker._peer_ports[0]}{trust}")
             assert "does not permit" in error(stack.address.replace("admin@", "north@"))
             monkeypatch.setenv("QPD_BROKER_PASSWORD", "wrong-horse")
             with caplog.at_level(logging.DEBUG):

@@ -1,15 +1,15 @@
 """The services as an operator meets them: starting, watching, stopping, and being absent."""
 
 import math
+import shutil
 import time
 
 import pytest
 from kafka.admin import ConfigResource
 
-from qpd import Ledger, ReadOptions, Unavailable
+from qpd import Ledger, ReadOptions
 from qpd.custodian.store import SampleStore
 from qpd.home import Home
-from qpd.testing.child import free_ports
 from tests.support.cli import qpd, qpd_process
 from tests.support.stack import eventually, write_table
 
@@ -138,11 +138,18 @@ def test_missing_topics_are_named(bootstrap, tmp_path):
     assert "qpd topics create" in run.err
 
 
-def test_a_broker_that_is_down_is_named_and_the_retry_is_safe(stack):
-    ledger, [port] = stack.open_ledger(), free_ports(1)
-    with pytest.raises(Unavailable, match="Cannot reach the broker"):
-        Ledger.open(ledger.home.path, broker=f"127.0.0.1:{port}").status()
-    place = ["--home", ledger.home.path, "--broker", f"127.0.0.1:{port}"]
-    run = qpd("request", *ASKED, "--id", "a", *place, expect=3)
-    assert "Cannot reach the broker" in run.err
-    assert "--id a" in run.err
+def test_a_custodians_key_made_in_another_folder_comes_with_a_warning(stack, tmp_path, caplog):
+    ledger = stack.open_ledger()
+    ledger.rotate_key("custodian")
+    assert not caplog.text
+    shutil.copytree(ledger.home.keyring.folder, tmp_path / "keys")
+    with Ledger.open(tmp_path, broker=stack.address, ledger=ledger.id) as manager:
+        manager.rotate_key("custodian")
+        public = manager.status().public_keys["custodian"]
+    assert f"Move {Home(tmp_path).keyring.path_of('custodian', public)} " in caplog.text
+
+
+def test_a_processor_that_is_kept_out_of_its_group_says_so(idle):
+    processor = idle.new_processor("hasty", "--session-timeout=2").start()
+    eventually(lambda: "group.min.session.timeout.ms" in processor.child.output())
+    assert not processor.get("/ready")

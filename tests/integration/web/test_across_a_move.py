@@ -4,11 +4,9 @@ import shutil
 
 import pytest
 
-from qpd import Ledger
-from qpd.home import Home
 from tests.support.cli import qpd
 from tests.support.serving import serving, until
-from tests.support.stack import shared_stack, write_table
+from tests.support.stack import shared_stack
 
 pytestmark = pytest.mark.kafka
 
@@ -17,9 +15,7 @@ def test_only_the_server_beside_the_ledger_takes_commands(
     bootstrap, pytestconfig, tmp_path_factory, tmp_path
 ):
     stack = shared_stack(bootstrap, pytestconfig, tmp_path_factory)
-    home = Home(stack.ledgers / tmp_path.name)
-    Ledger.create(home.path, write_table(tmp_path / "rows.csv"), initial=300).close()
-    shutil.copy(next(home.keyring.folder.glob("processor.*")), stack.home.keyring.folder)
+    home = stack.embedded_ledger(tmp_path.name)
     member = tmp_path / "member"
     shutil.copytree(home.keyring.folder, member / "keys")
 

@@ -1,7 +1,7 @@
 """`topics create` and `topics check`."""
 
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -40,10 +40,17 @@ def create(
 
 
 def check(broker: BrokerAddress = None, json: Json = False) -> None:
-    """Check the topics' settings, as the services do when they start."""
+    """Check the topics' settings, and that each ledger is in its own partition."""
     from qpd.log.kafka.address import Broker
+    from qpd.log.kafka.clients import Denied
+    from qpd.log.kafka.cluster import Cluster
+    from qpd.log.kafka.partitioning import check_ledgers_in_place
 
-    _show(Broker.parse(broker), (), json)
+    address = Broker.parse(broker)
+    # A login that may not read the events can still check the settings.
+    with closing(Cluster(address)) as cluster, suppress(Denied):
+        check_ledgers_in_place(cluster)
+    _show(address, (), json)
 
 
 def _show(broker: "Broker", made: Sequence[str], json: bool) -> None:

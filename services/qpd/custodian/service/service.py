@@ -23,6 +23,7 @@ from qpd.home import Home
 from qpd.ledger.state import State
 from qpd.log.kafka.address import Broker
 from qpd.log.kafka.cluster import Cluster
+from qpd.log.kafka.partitioning import check_count_kept
 from qpd.log.kafka.publisher import Publisher
 from qpd.log.kafka.replica import Replica, delete_cache
 from qpd.log.kafka.topics import check_topics
@@ -50,9 +51,10 @@ def run_custodian(
     """Serve until `stop` is set. `finish_deposits` puts a folder's stored deposits on record."""
     with ExitStack() as stack:
         cluster = stack.enter_context(closing(Cluster(broker)))
-        check_topics(cluster)
+        events = check_topics(cluster)[broker.events]
         importlib.import_module("qpd.stats.families.t")  # SciPy, which the first test would await.
         cache = stack.enter_context(own_cache(home, "custodian")) / f"{broker.prefix}.sqlite"
+        check_count_kept(broker, events, cache.parent)
         publisher = stack.enter_context(closing(Publisher(cluster)))
         served = Folders([home.path, *(each.absolute() for each in folders)])
         custodian = _Custodian(served, publisher, threads, finish_deposits)

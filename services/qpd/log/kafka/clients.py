@@ -113,7 +113,10 @@ def explained(broker: Broker, error: BaseException) -> Unavailable:
         )
     if isinstance(error, _LOGIN_ERRORS):
         return _unreachable(broker, error)
-    return Unavailable(f"The broker at {broker} is down or not answering ({str(error) or name}).")
+    cause = f"The broker at {broker} is down or not answering ({str(error) or name})."
+    if name == "NodeNotReadyError":
+        cause += " If it is up, can the address in its advertised.listeners be reached from here?"
+    return Unavailable(cause)
 
 
 def _unreachable(broker: Broker, cause: BaseException) -> Unavailable:
@@ -124,9 +127,11 @@ def _unreachable(broker: Broker, cause: BaseException) -> Unavailable:
     text = str(cause).removeprefix("KafkaConnectionError: ")
     if "CERTIFICATE_VERIFY_FAILED" in text:
         reason = text.partition("certificate verify failed: ")[2].partition(" (_ssl")[0]
+        problem = f"The certificate of the broker at {broker} is not trusted: {reason.rstrip('.')}."
+        if "mismatch" in reason:
+            return Denied(f"{problem} Use a host name that it was made for.")
         return Denied(
-            f"The certificate of the broker at {broker} is not trusted: {reason.rstrip('.')}. "
-            "Name its authority with ?ca=FILE."
+            problem if "expired" in reason else f"{problem} Name its authority with ?ca=FILE."
         )
     if _CERTIFICATE_ALERT.search(text):
         if broker.cert:
@@ -136,6 +141,11 @@ def _unreachable(broker: Broker, cause: BaseException) -> Unavailable:
             )
         return Denied(
             f"The broker at {broker} wants a client certificate. Give it with ?cert=FILE&key=FILE."
+        )
+    if "Handshake failed" in text:
+        return Unavailable(
+            f"The broker at {broker} broke off the TLS handshake ({text}). "
+            "If this port has no TLS, use kafka://."
         )
     secure = "a client certificate (?cert=FILE)" if broker.tls else "TLS (kafkas://)"
     return Unavailable(

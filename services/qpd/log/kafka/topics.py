@@ -67,7 +67,9 @@ def check_topics(cluster: Cluster) -> dict[str, Topic]:
     problems = []
     if len({topic.partitions for topic in topics.values()}) > 1:
         counts = ", ".join(f"{name} has {topic.partitions}" for name, topic in topics.items())
-        problems.append(f"All need the same number of partitions, for ever: {counts}.")
+        problems.append(
+            f"All need the same number of partitions: {counts}. Never add any to {broker.events}."
+        )
     for name, topic in topics.items():
         settings = {key: entry["value"] for key, entry in found.get(name, {}).items()}
         problems += _problems(broker, name, topic, settings)
