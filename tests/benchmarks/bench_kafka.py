@@ -16,7 +16,11 @@ from pathlib import Path
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 from qpd import Ledger
+from qpd.log.kafka.rates import COMMANDS_PER_SECOND
+from qpd.messages.commands import TransferCredits
+from qpd.messages.signing import sign
 from qpd.testing.local_broker import LocalBroker
+from tests.support.scenario import key_of
 from tests.support.stack import Stack, write_table
 
 LEDGERS = 32
@@ -83,6 +87,20 @@ def latency(stack, cleanup, rounds):
     return [1000 * statistics.median(each[rounds // 4 :]) for each in times.values()]
 
 
+def flood_cleared_per_second(stack, size=20_000):
+    """One member's signed commands, far over its rate, with the manager's behind them."""
+    ledger, key = stack.open_ledger(), key_of("north")
+    ledger.add_member("north", key=key.public)
+    header = {"version": 1, "ledger": ledger.id, "sender": "north", "to": "manager", "credits": 1}
+    flood = [sign(TransferCredits(**header, id=f"f{n}"), key).wire for n in range(size)]
+    start = time.perf_counter()
+    for wire in flood:
+        stack.producer.send(stack.broker.requests, wire, key=ledger.id.encode())
+    stack.producer.flush()
+    ledger.set_price("1", "EUR")
+    return size / (time.perf_counter() - start)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tests", type=int, default=50, help="per ledger and round")
@@ -95,6 +113,7 @@ def main():
         stack.start()
         embedded, streamed = throughput(stack, folder, cleanup, options.tests, options.rounds)
         bare, whole = latency(stack, cleanup, 100 * options.rounds)
+        cleared = flood_cleared_per_second(stack)
     is_fast, is_prompt = streamed / embedded >= THROUGHPUT_TARGET, whole / bare <= LATENCY_TARGET
     print(
         f"Settled tests a second over {LEDGERS} ledgers: {streamed:.0f} on Kafka, {embedded:.0f} "
@@ -102,7 +121,9 @@ def main():
         f"{'met' if is_fast else 'MISSED'}\n"
         f"Request to outcome: {whole:.1f} ms, against {bare:.1f} ms for {HOPS} bare hops: "
         f"{whole / bare:.2f} times, target at most {LATENCY_TARGET}: "
-        f"{'met' if is_prompt else 'MISSED'}"
+        f"{'met' if is_prompt else 'MISSED'}\n"
+        f"A flood is cleared at {cleared:.0f} records a second: "
+        f"{cleared / COMMANDS_PER_SECOND:.0f} times a member's rate"
     )
     return int(not (is_fast and is_prompt))
 

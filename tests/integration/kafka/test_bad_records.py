@@ -1,14 +1,18 @@
 """Records that are no commands, and senders that send too much."""
 
+import itertools
 import json
 import shutil
+import threading
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pandas
 import pytest
 
 from qpd import Ledger
+from qpd.client.asking import request_of
 from qpd.client.connection import execute
 from qpd.log.kafka.rates import BURST, COMMANDS_PER_SECOND
 from qpd.messages import commands
@@ -90,7 +94,39 @@ def test_a_header_that_cannot_be_decoded_stops_nothing(stack):
     eventually(lambda: faust_has_passed_it() or not ledger.set_price("2", "EUR"))
 
 
-def test_a_flood_is_turned_away_and_starves_nobody(stack):
+def test_a_member_is_served_while_another_floods_the_queue(stack):
+    limit = 5
+    ledger = stack.open_ledger(max_queued=limit)
+    flooder, is_served = admitted(ledger, "north", credits=250), threading.Event()
+    admitted(ledger, "south", credits=50)
+    (ledger.home.keyring.folder / "south.pem").write_text(key_of("south").to_pem())
+
+    def flood():
+        for number in itertools.count():
+            asked = {"test": "t", "column": "x1", "member": "north", "id": f"f{number}"}
+            wire = sign(request_of(ledger.id, asked | {"effect": 2, "power": 0.5}), flooder).wire
+            stack.producer.send(stack.broker.requests, wire, key=ledger.id.encode())
+            if number % 50 == 49 and is_served.wait(0.1):
+                return
+
+    def refusals():
+        return [e.body.reason for e in ledger.events() if e.body.type == "CommandRefused"]
+
+    with ThreadPoolExecutor(1) as pool:
+        flooding = pool.submit(flood)
+        try:
+            eventually(lambda: flooding.done() or "queue_full" in refusals())
+            outcome = ledger.request("t", column="x0", member="south", id="mine", **FREE)
+            assert not flooding.done(), flooding.exception()
+        finally:
+            is_served.set()
+    assert outcome.status == "decided"
+    later = [event.body for event in ledger.events() if event.number > outcome.event]
+    grants = [body.request_id for body in later if body.type == "TestGranted"]
+    assert grants.index("mine") <= limit
+
+
+def test_a_flood_is_turned_away_and_forgeries_cost_their_victim_nothing(stack):
     ledger = stack.open_ledger()
     flooder, victim = admitted(ledger, "north"), admitted(ledger, "south")
     size = 4 * BURST
