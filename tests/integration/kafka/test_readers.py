@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import sqlite3
 from contextlib import closing
 
 import pytest
@@ -57,6 +58,22 @@ def is_live_after_a_restart(stack, folder, ledger):
         replica.catch_up()
         replica.save()
         return replica.is_live(ledger.ledger)
+
+
+def handover(ledger, turn, to):
+    fields = {"turn": turn, "to": to, "token": secrets.token_hex(32)}
+    note = Handover(version=1, ledger=ledger.ledger, head=ledger.position.chain.head, **fields)
+    return note.signed(ledger.keys["processor"])
+
+
+def rewrite_as_version_1(folder, **changes):
+    """A cache names its topic's ID, so a stored one would fit no topic that a test makes."""
+    with closing(sqlite3.connect(folder / "replica.sqlite")) as cache, cache:
+        marks = json.loads(dict(cache.execute("SELECT * FROM marks"))["replica-2"])
+        old = {name: marks[name] for name in ("cursors", "custody", "halted", "inputs")}
+        text = json.dumps(old | {"unseen": []} | changes)
+        cache.execute("DELETE FROM marks")
+        cache.execute("INSERT INTO marks VALUES ('replica-1', ?)", (text,))
 
 
 def test_records_that_the_processor_did_not_sign_are_left_out(idle, tmp_path, caplog):
@@ -139,17 +156,15 @@ def test_a_halt_for_lost_events_lasts_until_they_are_back(idle, tmp_path):
     assert is_live_after_a_restart(idle, tmp_path, ledger)
 
 
-def test_a_ledger_that_left_stays_closed_on_a_topic_that_has_lost_the_handover(idle, tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_ledger_that_left_stays_closed_on_a_topic_without_the_handover(idle, tmp_path, version):
     ledger = history("x0")
-
-    def handover(turn, to):
-        fields = {"turn": turn, "to": to, "token": secrets.token_hex(32)}
-        note = Handover(version=1, ledger=ledger.ledger, head=ledger.position.chain.head, **fields)
-        return note.signed(ledger.keys["processor"])
-
-    arrival, departure = handover(1, "broker"), handover(2, "folder")
+    arrival, departure = handover(ledger, 1, "broker"), handover(ledger, 2, "folder")
     publish(idle, ledger, [*ledger.records, arrival, departure])
     assert not is_live_after_a_restart(idle, tmp_path, ledger)
+    if version == 1:
+        rewrite_as_version_1(tmp_path)
+        assert not is_live_after_a_restart(idle, tmp_path, ledger)
     for kept in ([], [arrival]):
         restore(idle, ledger)
         publish(idle, ledger, kept)
@@ -157,11 +172,24 @@ def test_a_ledger_that_left_stays_closed_on_a_topic_that_has_lost_the_handover(i
     publish(idle, ledger, [departure])
     with replica_of(idle, tmp_path) as replica:
         replica.catch_up()
+        replica.save()
         assert (replica.halted, replica.is_live(ledger.ledger)) == ({}, False)
 
     # It comes back to new topics, where the turns start again.
     restore(idle, ledger)
-    publish(idle, ledger, [handover(1, "broker")])
+    publish(idle, ledger, [handover(ledger, 1, "broker")])
+    assert is_live_after_a_restart(idle, tmp_path, ledger)
+
+
+def test_a_cache_of_version_1_still_knows_what_it_had_yet_to_find(idle, tmp_path):
+    ledger = history("x0")
+    publish(idle, ledger)
+    assert is_live_after_a_restart(idle, tmp_path, ledger)
+    rewrite_as_version_1(tmp_path, cursors={}, unseen=[ledger.ledger])
+    restore(idle)
+    publish(idle, ledger, ledger.records[:-1])
+    assert not is_live_after_a_restart(idle, tmp_path, ledger)
+    publish(idle, ledger, ledger.records[-1:])
     assert is_live_after_a_restart(idle, tmp_path, ledger)
 
 

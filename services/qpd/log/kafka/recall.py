@@ -12,6 +12,8 @@ class Recall(BaseModel):
     head: str
     departure: str | None
     """If the ledger was not on the broker, the token of its last handover."""
+    unlisted_turns: int = 0
+    """Handovers up to this turn may be old ones, whatever their tokens."""
     has_head: bool = False
     """Whether the topic, as it is now, has shown the head."""
 
@@ -22,8 +24,9 @@ class Recall(BaseModel):
             return self.has_head
         # The same events without their handover would open a ledger that a folder is writing.
         # Turns begin again in a new topic, so only tokens tell a later handover from an old one.
-        token = step.custody.token
-        return step.kind == "handover" and (token == self.departure or token not in tokens_seen)
+        _, turn, token = step.custody
+        is_new = token not in tokens_seen and turn > self.unlisted_turns
+        return step.kind == "handover" and (token == self.departure or is_new)
 
     @property
     def problem(self) -> str:

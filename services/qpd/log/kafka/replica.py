@@ -5,39 +5,26 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from qpd.errors import IntegrityError
 from qpd.files import storage_errors
 from qpd.ledger.position import BrokenEvent, Position
 from qpd.log.cache import StateCache
 from qpd.log.kafka.cluster import Cluster
-from qpd.log.kafka.feed import Cursor, Feed
+from qpd.log.kafka.feed import Feed
 from qpd.log.kafka.following import advance
 from qpd.log.kafka.handover import Custody
+from qpd.log.kafka.marks import Marks
 from qpd.log.kafka.reader import Displaced
 from qpd.log.kafka.recall import Recall
 from qpd.log.kafka.records import INPUTS, Record
 from qpd.messages.fields import LEDGER_PATTERN
 
-_MARK = "replica-1"
 _SAVE_EVERY = 10_000
 """Events folded in memory during a replay."""
 
 _log = logging.getLogger(__name__)
-
-
-class _Marks(BaseModel):
-    """Saved in one transaction with the states."""
-
-    cursors: dict[int, Cursor | None] = {}
-    custody: dict[str, Custody] = {}
-    halted: dict[str, str] = {}
-    recalls: dict[str, Recall] = {}
-    """What has yet to turn up again, since the topic was found to have changed."""
-    tokens: set[str] = set()
-    """Of every handover seen, in this topic or an earlier one."""
-    inputs: dict[str, int] = {}
 
 
 class Replica:
@@ -48,7 +35,8 @@ class Replica:
     ) -> None:
         self._cluster, self._path, self._only = cluster, path, only
         self.positions: dict[str, Position] = {}
-        self._marks, self._saved_marks = _Marks(), ""
+        self._marks = Marks()
+        self._saved_marks: dict[str, str] = {}
         try:
             self._load()
         except (IntegrityError, ValidationError):
@@ -91,6 +79,8 @@ class Replica:
 
     def catch_up(self, *, past_open_transactions: bool = False) -> set[str]:
         """Read to the end. Returns the ledgers that have changed."""
+        if self._marks.unseen:
+            return self._replay(past_open_transactions)
         touched: set[str] = set()
         try:
             for records in self._feed.to_end(past_open_transactions=past_open_transactions):
@@ -121,10 +111,10 @@ class Replica:
         if self._own:
             return
         self._marks.cursors = self._feed.cursors
-        marks = self._marks.model_dump_json()
+        marks = self._marks.rows()
         if self._changed or marks != self._saved_marks:
             changed = [self.positions[ledger] for ledger in self._changed]
-            for position in self._cache.save(changed, {_MARK: marks}):
+            for position in self._cache.save(changed, marks):
                 self.positions[position.ledger] = position
         self._changed, self._unsaved, self._saved_marks = set(), 0, marks
 
@@ -135,10 +125,11 @@ class Replica:
     def _load(self) -> None:
         self._cache = StateCache(self._path)
         try:
-            self._saved_marks = self._cache.marks().get(_MARK, "")
-            if not self._saved_marks:
+            self._saved_marks = self._cache.marks()
+            marks = Marks.from_rows(self._saved_marks)
+            if marks is None:
                 self._cache.clear()
-            self._marks = _Marks.model_validate_json(self._saved_marks or "{}")
+            self._marks = marks or Marks()
             self.positions = {each: self._cache.load(each) for each in self._cache.ledgers()}
         except BaseException:
             self._cache.close()
@@ -151,12 +142,15 @@ class Replica:
         for ledger, (_, _, chain) in self.positions.items():
             custody = self.custody(ledger)
             departure = None if custody.on_broker else custody.token
-            recalls[ledger] = Recall(size=chain.size, head=chain.head, departure=departure)
+            turns = self._marks.unlisted_turns.get(ledger, 0)
+            recalls[ledger] = Recall(
+                size=chain.size, head=chain.head, departure=departure, unlisted_turns=turns
+            )
         for ledger, unmet in self._marks.recalls.items():
             recalls[ledger] = unmet.model_copy(update={"has_head": False})
-        self._marks = _Marks(recalls=recalls, tokens=self._marks.tokens)
-        self._saved_marks = self._marks.model_dump_json()
-        self._cache.clear({_MARK: self._saved_marks})
+        self._marks = Marks(recalls=recalls, tokens=self._marks.tokens)
+        self._saved_marks = self._marks.rows()
+        self._cache.clear(self._saved_marks)
         self.positions, self._changed, self._own = {}, set(), set()
         self._feed.rewind()
         for records in self._feed.to_end(past_open_transactions=past_open_transactions):
