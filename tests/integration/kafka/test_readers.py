@@ -172,8 +172,9 @@ def test_a_ledger_that_left_stays_closed_on_a_topic_without_the_handover(idle, t
     publish(idle, ledger, [departure])
     with replica_of(idle, tmp_path) as replica:
         replica.catch_up()
-        replica.save()
         assert (replica.halted, replica.is_live(ledger.ledger)) == ({}, False)
+        if version == 1:  # Until it has stored the tokens, it must take any early turn for old.
+            replica.save()
 
     # It comes back to new topics, where the turns start again.
     restore(idle, ledger)
