@@ -13,39 +13,52 @@ _MOST_SPLITS = 300
 
 
 def cost_ceiling(
-    policy: Policy, initial_samples: int, samples: int, log_level_at: LevelFunction, least: int = 1
+    policy: Policy,
+    initial_samples: int,
+    samples: int,
+    log_level_at: LevelFunction,
+    least: int = 1,
+    log_floor: float | None = None,
 ) -> int | None:
-    """A bound on the cost from `samples` rows on, or None if L(n) falls slower than q^n.
+    """A bound on the cost from `samples` rows on, or None if L(n) falls slower than the floor.
 
-    Pool A never drops under its floor F(n), so a cost c works at every later size once
-    q^-c - 1 >= sup L(n) / F(n). L and F both fall, so on a range [low, high] that ratio is at most
-    L(low) / F(high). Splitting the worst range tightens the bound, and it holds wherever we stop.
-    `least` is the fewest rows that the test can run on.
+    Pool A never drops under its floor F, which is `log_floor` (by default the opening wealth) at
+    `initial_samples`. So a cost c that ends at n rows works if F(n - c) / F(n) - 1 >= L(n) / F(n).
+    L and F both fall, so on a range [low, high] that ratio is at most L(low) / F(high), and a row
+    buys least at `high`. Splitting the worst range tightens the bound, and it holds wherever we
+    stop. `least` is the fewest rows that the test can run on.
     """
-    start = max(samples, least)
-    rate = -math.log(policy.q)
+    start, schedule = max(samples, least), policy.schedule
 
     def log_ratio(level_size: int, floor_size: int) -> float:
-        return log_level_at(level_size) - policy.log_floor(floor_size - initial_samples)
+        floor = policy.log_floor(floor_size - initial_samples, initial_samples, log_floor)
+        return log_level_at(level_size) - floor
 
-    def cost_for(log_bound: float) -> int:
-        return math.floor(log_add(0.0, log_bound) / rate) + 1
+    def bound(low: int, high: int) -> float:
+        cost = schedule.rows_to_lose(log_add(0.0, log_ratio(low, high)), high)
+        # With a decay the worst case comes early, and no cost can begin before today's size.
+        return cost if schedule.decay is None else min(cost, high - samples)
+
+    def whole(cost: float) -> int:
+        return math.floor(cost) + 1
 
     half = MAX_SAMPLES // 2
-    if start >= MAX_SAMPLES or log_ratio(MAX_SAMPLES, MAX_SAMPLES) > log_ratio(half, half):
+    if start >= MAX_SAMPLES:
+        return None if schedule.decay is None else start - samples
+    if schedule.decay is None and log_ratio(MAX_SAMPLES, MAX_SAMPLES) > log_ratio(half, half):
         return None
     edges = [start]
     while edges[-1] < MAX_SAMPLES:
         edges.append(min(4 * edges[-1], MAX_SAMPLES))
-    ranges = [(-log_ratio(low, high), low, high) for low, high in itertools.pairwise(edges)]
+    ranges = [(-bound(low, high), low, high) for low, high in itertools.pairwise(edges)]
     heapq.heapify(ranges)
-    reached = log_ratio(start, start)
+    reached = bound(start, start)
     for _ in range(_MOST_SPLITS):
         negated, low, high = ranges[0]
-        if high - low <= 1 or cost_for(-negated) <= 1.02 * cost_for(reached):
+        if high - low <= 1 or whole(-negated) <= 1.02 * whole(reached):
             break
         middle = (low + high) // 2
-        reached = max(reached, log_ratio(middle, middle))
-        heapq.heapreplace(ranges, (-log_ratio(low, middle), low, middle))
-        heapq.heappush(ranges, (-log_ratio(middle, high), middle, high))
-    return max(cost_for(-ranges[0][0]), start - samples)
+        reached = max(reached, bound(middle, middle))
+        heapq.heapreplace(ranges, (-bound(low, middle), low, middle))
+        heapq.heappush(ranges, (-bound(middle, high), middle, high))
+    return max(whole(-ranges[0][0]), start - samples)

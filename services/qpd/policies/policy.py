@@ -1,34 +1,26 @@
-"""The four policies: where wealth starts, what is free, and what a discovery earns."""
+"""The four policies: where wealth starts, what level a test gets, and what a discovery earns.
+
+Sections are those of Aharoni and Rosset's *Generalized Alpha Investing*. `Policy` is the paper's,
+and `Rules2Policy` holds each departure from it but the schedule's, which is in `schedule.py`.
+"""
 
 import math
-from typing import Literal, NamedTuple, Self
+from collections.abc import Mapping
+from typing import Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from qpd.policies.logspace import LOG_ZERO, log_add
+from qpd.policies.logspace import LOG_ZERO, log_add, log_one_minus, log_subtract
+from qpd.policies.schedule import DEFAULT_Q, LEAST_DECAY, MOST_DECAY, Schedule
+from qpd.policies.standing import Standing, Usage, Wealth, member_standing
 from qpd.stats.design import Value
+
+__all__ = ["Policy", "PolicyName", "Rules2Policy", "Standing", "Wealth"]
 
 PolicyName = Literal["as", "asr", "asr-opt", "asr-opt-full"]
 
-
-class Wealth(NamedTuple):
-    """The two pools. Only the `asr-opt` policies ever fill B."""
-
-    log_a: float
-    log_b: float = LOG_ZERO
-
-    @property
-    def log_total(self) -> float:
-        return log_add(self.log_a, self.log_b)
-
-
-class Standing(NamedTuple):
-    """All of a ledger's state that a price depends on."""
-
-    wealth: Wealth
-    samples: int
-    settled: int = 0
-    discoveries: int = 0
+LEAST_DRAW = 0.1
+"""Under rules 2, the least share of the free level that an `asr-opt` test is given."""
 
 
 class Policy(Value):
@@ -37,7 +29,10 @@ class Policy(Value):
     name: PolicyName = "asr-opt"
     alpha: float = 0.05
     eta: float = 0.95
-    q: float = 0.999
+    q: float = DEFAULT_Q
+    decay: float | None = Field(
+        default=None, description="Pool A shrinks by min(-ln q, decay / n) a row. Null is by q."
+    )
     k: float = 1.0
 
     @model_validator(mode="after")
@@ -48,40 +43,148 @@ class Policy(Value):
             raise ValueError(f"eta must be above 0 and at most 1, not {self.eta:g}")
         if not 0 < self.q < 1:
             raise ValueError(f"q must be above 0 and below 1, not {self.q:g}")
+        if self.decay is not None and not LEAST_DECAY <= self.decay <= MOST_DECAY:
+            raise ValueError(
+                f"decay must be from {LEAST_DECAY:g} to {MOST_DECAY:g}, not {self.decay:g}"
+            )
         if self.k != 1 and self.name != "asr":
             raise ValueError(f"k belongs to the asr policy, not to {self.name}")
         if self.k < 1 - self.alpha - 1e-12:
             raise ValueError(f"k must be at least 1 - alpha = {1 - self.alpha:g}, not {self.k:g}")
         return self
 
-    def opening_wealth(self) -> Wealth:
-        if self.name == "as":
-            return Wealth(math.log(self.alpha))
-        return Wealth(math.log(self.alpha) + math.log(self.eta) - math.log(self.k))
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.q, self.decay)
 
-    def log_floor(self, samples_added: int) -> float:
-        """The least that pool A can hold once the database has grown by so many rows."""
-        return self.opening_wealth().log_a + samples_added * math.log(self.q)
+    def opening_wealth(self) -> Wealth:
+        return Wealth(_KINDS[self.name].log_opening(self))
+
+    def log_floor(self, samples_added: int, start: int = 0, log_a: float | None = None) -> float:
+        """The least that pool A can hold, so many rows after its floor was `log_a` at `start`."""
+        log_a = self.opening_wealth().log_a if log_a is None else log_a
+        return log_a + self.schedule.log_kept(start, samples_added)
+
+    def log_paid(self, standing: Standing, cost: int) -> float:
+        """A (1 - kept(cost)): the level that so many samples buy."""
+        log_kept = self.schedule.log_kept(standing.samples, cost)
+        return standing.wealth.log_a + log_one_minus(log_kept)
 
     def log_free(self, standing: Standing) -> float:
-        """min(p * alpha, B): the level that pool B offers at no cost."""
-        if standing.discoveries == 0:
+        """min(p * alpha, B): the level that pool B offers at no cost (section 4.2)."""
+        if standing.signals == 0:
             return LOG_ZERO
-        log_share = math.log(standing.discoveries / standing.settled) + math.log(self.alpha)
-        return min(log_share, standing.wealth.log_b)
+        log_share = math.log(standing.signals / standing.settled) + math.log(self.alpha)
+        return min(log_share, standing.wealth.log_b, standing.log_allowed)
+
+    def log_least_level(self, standing: Standing) -> float:
+        """The level that a cost must buy, however small L(n) is."""
+        return LOG_ZERO
+
+    def log_least_draw(self, standing: Standing) -> float:
+        """The level up to which `asr-opt` draws on pool B, however small L(n) is."""
+        return LOG_ZERO
+
+    def standing_of(
+        self, member: str | None, standing: Standing, usage: Mapping[str, Usage]
+    ) -> Standing:
+        """The standing that prices this member's next test."""
+        return standing
+
+    def granted(self, standing: Standing, cost: int, log_needed: float) -> tuple[float, Wealth]:
+        """The level and the wealth that follow from a cost that works, given log L(n + cost)."""
+        paid = self.log_paid(standing, cost)
+        log_level, log_drawn = _KINDS[self.name].level_and_draw(self, standing, paid, log_needed)
+        log_a = standing.wealth.log_a + self.schedule.log_kept(standing.samples, cost)
+        return log_level, Wealth(log_a, log_subtract(standing.wealth.log_b, log_drawn))
 
     def rewarded(self, wealth: Wealth, log_level: float) -> Wealth:
-        """The wealth after a discovery by a test that was granted this level."""
-        if self.name == "as":
-            return wealth
-        if self.name == "asr":
-            return Wealth(log_add(wealth.log_a, self._log_asr_reward(log_level)), wealth.log_b)
-        return Wealth(wealth.log_a, log_add(wealth.log_b, math.log(self.alpha)))
+        """The wealth after a rewarded discovery by a test that was granted this level."""
+        return _KINDS[self.name].rewarded(self, wealth, log_level)
 
-    def _log_asr_reward(self, log_level: float) -> float:
+
+class Rules2Policy(Policy):
+    """The same constants, with a floor under levels and a limit on each member's free tests.
+
+    In the paper a free test gets exactly L(n). That can be 1e-93, where the least slip in the
+    design leaves no power.
+    """
+
+    @classmethod
+    def of(cls, policy: Policy) -> "Rules2Policy":
+        return cls(**dict(policy))
+
+    def log_least_level(self, standing: Standing) -> float:
+        return self.log_paid(standing, 1)
+
+    def log_least_draw(self, standing: Standing) -> float:
+        return self.log_free(standing) + math.log(LEAST_DRAW)
+
+    def standing_of(
+        self, member: str | None, standing: Standing, usage: Mapping[str, Usage]
+    ) -> Standing:
+        return member_standing(standing, usage, member)
+
+
+class _Spending:
+    """`as`, the paper's QPD-AS (section 4.1). A test gets what it paid for, and earns nothing."""
+
+    def log_opening(self, policy: Policy) -> float:
+        return math.log(policy.alpha)
+
+    def level_and_draw(
+        self, policy: Policy, standing: Standing, paid: float, needed: float
+    ) -> tuple[float, float]:
+        """The logs of the level, and of the part of it that pool B gives."""
+        return paid, LOG_ZERO
+
+    def rewarded(self, policy: Policy, wealth: Wealth, log_level: float) -> Wealth:
+        return wealth
+
+
+class _SpendingWithRewards(_Spending):
+    """`asr`, the paper's QPD-ASR (sections 3.3 and 4.2). A discovery adds to pool A."""
+
+    def log_opening(self, policy: Policy) -> float:
+        return math.log(policy.alpha) + math.log(policy.eta) - math.log(policy.k)
+
+    def rewarded(self, policy: Policy, wealth: Wealth, log_level: float) -> Wealth:
         # min(level / best power + alpha / k, 1 - (1 - alpha) / k). The best power is 1, as no
         # request bounds its alternative. The second term is arranged to be exact at k = 1.
-        cap = (self.k - 1 + self.alpha) / self.k
-        if cap <= 1e-12 * self.alpha:
-            return LOG_ZERO
-        return min(log_add(log_level, math.log(self.alpha / self.k)), math.log(cap))
+        alpha, k = policy.alpha, policy.k
+        cap = (k - 1 + alpha) / k
+        if cap <= 1e-12 * alpha:
+            return wealth
+        log_reward = min(log_add(log_level, math.log(alpha / k)), math.log(cap))
+        return Wealth(log_add(wealth.log_a, log_reward), wealth.log_b)
+
+
+class _TwoPools(_SpendingWithRewards):
+    """`asr-opt`: QPD-ASR-OPT (section 4.2), with pool B giving only what a test needs."""
+
+    def level_and_draw(
+        self, policy: Policy, standing: Standing, paid: float, needed: float
+    ) -> tuple[float, float]:
+        level = max(paid, needed, policy.log_least_level(standing), policy.log_least_draw(standing))
+        return level, log_subtract(level, paid)
+
+    def rewarded(self, policy: Policy, wealth: Wealth, log_level: float) -> Wealth:
+        return Wealth(wealth.log_a, log_add(wealth.log_b, math.log(policy.alpha)))
+
+
+class _TwoPoolsInFull(_TwoPools):
+    """`asr-opt-full`: QPD-ASR-OPT by the equations of section 4.2. B gives all it offers."""
+
+    def level_and_draw(
+        self, policy: Policy, standing: Standing, paid: float, needed: float
+    ) -> tuple[float, float]:
+        free = policy.log_free(standing)
+        return log_add(paid, free), free
+
+
+_KINDS: dict[PolicyName, _Spending] = {
+    "as": _Spending(),
+    "asr": _SpendingWithRewards(),
+    "asr-opt": _TwoPools(),
+    "asr-opt-full": _TwoPoolsInFull(),
+}

@@ -1,10 +1,10 @@
-"""The cost of a test: the least whole c with L(n + c) <= A (1 - q^c) + free."""
+"""The cost of a test: the least whole c with max(L(n + c), least) <= paid(c) + free."""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from qpd.policies.logspace import log_add, log_one_minus, log_subtract
+from qpd.policies.logspace import log_add
 from qpd.policies.policy import Policy, Standing, Wealth
 from qpd.stats.design import MAX_SAMPLES
 
@@ -21,9 +21,7 @@ class Price(NamedTuple):
     wealth: Wealth
 
 
-def log_paid(policy: Policy, standing: Standing, cost: int) -> float:
-    """A (1 - q^cost)."""
-    return standing.wealth.log_a + log_one_minus(cost * math.log(policy.q))
+log_paid = Policy.log_paid
 
 
 def log_margin(policy: Policy, standing: Standing, log_level_at: LevelFunction, cost: int) -> float:
@@ -31,6 +29,8 @@ def log_margin(policy: Policy, standing: Standing, log_level_at: LevelFunction, 
     needed = log_level_at(standing.samples + cost)
     if math.isnan(needed) or needed == -math.inf:
         raise ArithmeticError(f"the level for {standing.samples + cost} samples came out {needed}")
+    if cost == 0:  # One sample always buys the least level.
+        needed = max(needed, policy.log_least_level(standing))
     return log_add(log_paid(policy, standing, cost), policy.log_free(standing)) - needed
 
 
@@ -55,16 +55,4 @@ def price(policy: Policy, standing: Standing, log_level_at: LevelFunction) -> Pr
 
 def price_at(policy: Policy, standing: Standing, cost: int, log_needed: float) -> Price:
     """The level and the wealth that follow from a cost that works, given log L(n + cost)."""
-    paid = log_paid(policy, standing, cost)
-    log_a = standing.wealth.log_a + cost * math.log(policy.q)
-    log_b = standing.wealth.log_b
-    if policy.name == "asr-opt":
-        log_level = max(paid, log_needed)
-        log_b = log_subtract(log_b, log_subtract(log_level, paid))
-    elif policy.name == "asr-opt-full":
-        free = policy.log_free(standing)
-        log_level = log_add(paid, free)
-        log_b = log_subtract(log_b, free)
-    else:
-        log_level = paid
-    return Price(cost, standing.samples + cost, log_level, Wealth(log_a, log_b))
+    return Price(cost, standing.samples + cost, *policy.granted(standing, cost, log_needed))

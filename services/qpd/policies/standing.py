@@ -1,0 +1,65 @@
+"""All of a ledger's state that a price depends on, and one member's share of the free tests."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from qpd.policies.logspace import LOG_ZERO, log_add
+
+
+class Wealth(NamedTuple):
+    """The two pools. Only the `asr-opt` policies ever fill B."""
+
+    log_a: float
+    log_b: float = LOG_ZERO
+
+    @property
+    def log_total(self) -> float:
+        return log_add(self.log_a, self.log_b)
+
+
+class Standing(NamedTuple):
+    wealth: Wealth
+    samples: int
+    settled: int = 0
+    discoveries: int = 0
+    unrewarded: int = 0
+    log_allowed: float = math.inf
+    """The most of pool B that the member who is asking may draw."""
+
+    @property
+    def signals(self) -> int:
+        """The rewarded discoveries."""
+        return self.discoveries - self.unrewarded
+
+
+class Usage(NamedTuple):
+    """One member's part in a standing."""
+
+    settled: int = 0
+    signals: int = 0
+    surplus: float = 0.0
+    """What its discoveries put into pool B, less what its tests drew."""
+
+
+def member_standing(standing: Standing, usage: Mapping[str, Usage], member: str | None) -> Standing:
+    """The standing that prices this member's test, so that no other member can spoil it.
+
+    The paper has no members. A lone member's standing is the paper's, and so is nearly everyone's
+    while the tests are spread among several.
+    """
+    others = [each for name, each in usage.items() if name != member]
+    if not others:
+        return standing
+    # A member with more than half of all tests may raise the others' p, but cannot dilute it.
+    busiest = max(others)
+    settled, signals = standing.settled - busiest.settled, standing.signals - busiest.signals
+    if busiest.settled > settled and signals * standing.settled > standing.signals * settled:
+        standing = standing._replace(settled=settled, discoveries=signals, unrewarded=0)
+    # Half of what the others have put into pool B, and not drawn, is kept for them.
+    kept = sum(each.surplus for each in others) / 2
+    if kept <= 0:
+        return standing
+    # Rounded, so that machines whose exp differs in the last bit agree on this difference.
+    allowed = round(math.exp(standing.wealth.log_b) - kept, 9)
+    return standing._replace(log_allowed=math.log(allowed) if allowed > 0 else LOG_ZERO)
