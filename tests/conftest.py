@@ -13,5 +13,5 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # A developer's own ledger must never be the target of a test.
-for name in ("QPD_HOME", "QPD_BROKER", "QPD_URL", "QPD_TOKEN", "QPD_LEDGER", "QPD_AS"):
-    os.environ.pop(name, None)
+for name in ("HOME", "BROKER", "URL", "TOKEN", "LEDGER", "AS", "RULES"):
+    os.environ.pop(f"QPD_{name}", None)

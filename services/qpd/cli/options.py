@@ -11,6 +11,10 @@ from qpd.errors import InputError
 if TYPE_CHECKING:
     from qpd.custodian.options import ReadOptions
 
+RulesOption = Annotated[
+    int | None, Option(metavar="1|2", help="The version of the rules (QPD_RULES). By default 2.")
+]
+
 
 def _design(text: str, *names: str) -> object:
     return Option(*names, help=text, rich_help_panel="Design", show_default=False)
