@@ -1,11 +1,13 @@
 """The half of an audit that needs the custodian's folder: deposits, commitments and p-values."""
 
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from qpd.audit.result import DataChecks, Finding, Wrong
 from qpd.custodian.commitments import Commitments
-from qpd.custodian.runner import Job, compute, job_for
+from qpd.custodian.runner import Job, compute, job_for, judge
 from qpd.custodian.store import SampleStore
 from qpd.errors import InputError, IntegrityError
 from qpd.home import Home
@@ -13,7 +15,8 @@ from qpd.ledger.narration import from_log
 from qpd.ledger.state import State
 from qpd.messages.commands import AttestDeposit, ReportOutcome, Verdict, Void
 from qpd.messages.events import Event, SamplesDeposited, TestSettled
-from qpd.stats.result import Result
+from qpd.stats.result import Result, Rounded
+from qpd.stats.rounding import could_round_to
 
 RESULT_TOLERANCE = 1e-6
 """How far a log p-value or an estimate may move between libraries, as a share of 1 + its size."""
@@ -69,10 +72,13 @@ class DataAudit:
             return  # The deposit has its finding, and its rows prove nothing about any test.
         try:
             result = compute(job, self._store)
+            is_found = isinstance(outcome, Verdict) and outcome.discovery
+            alike = judge(job, self._store) if is_found and isinstance(result, Result) else None
         except IntegrityError as error:
             raise Wrong("outcome", f"its test cannot be run again. {error}") from None
         if isinstance(result, Result) and isinstance(outcome, Verdict):
             _check_verdict(job, result, outcome, committed)
+            _check_signal(alike, outcome.correlated_with)
             self._counts["p_values"] += 1
             return
         expected, recorded = _kind(result), _kind(outcome)
@@ -122,33 +128,50 @@ def _check_verdict(job: Job, result: Result, verdict: Verdict, committed: float 
         problem = f"the test uses {result.samples_used} rows, and it records {verdict.samples_used}"
         raise Wrong("outcome", problem, result.samples_used, verdict.samples_used)
     if published is not None:
-        _check_estimate(result, published)
+        _check_estimate(result, published, _close)
+    if verdict.rounded is not None:
+        _check_estimate(result, verdict.rounded, partial(could_round_to, result, job.is_ratio))
 
 
-def _check_estimate(result: Result, published: Result) -> None:
+def _check_signal(expected: tuple[int, ...] | None, recorded: tuple[int, ...] | None) -> None:
+    wanted, found = (
+        f"the signal of event {' and '.join(map(str, numbers))}" if numbers else "a new signal"
+        for numbers in (expected, recorded)
+    )
+    if wanted != found:
+        raise Wrong("outcome", f"the rows give {wanted}, and it records {found}", wanted, found)
+
+
+def _check_estimate(
+    result: Result,
+    published: Result | Rounded,
+    agree: Callable[[float | None, float | None], bool],
+) -> None:
+    is_exact = isinstance(published, Result)
     for (name, wanted), found in zip(
-        _estimate(result).items(), _estimate(published).values(), strict=True
+        _figures(result).items(), _figures(published).values(), strict=True
     ):
-        are_numbers = isinstance(wanted, float) and isinstance(found, float)
-        if wanted != found and not (are_numbers and _close(float(wanted or 0), float(found or 0))):
-            problem = f"the rows give the {name} {wanted}, and it records {found}"
-            raise Wrong("outcome", problem, wanted, found)
+        if not agree(wanted, found):
+            given = f"the {name} {wanted}" if is_exact else f"another {name}"
+            problem = f"the rows give {given}, and it records {found}"
+            raise Wrong("outcome", problem, wanted if is_exact else None, found)
+    for field in ("direction", "effect_allele"):
+        word, other = getattr(result, field), getattr(published, field)
+        if word != other:
+            problem = f"the rows give the {field.replace('_', ' ')} {word}, and it records {other}"
+            raise Wrong("outcome", problem, word, other)
 
 
-def _estimate(result: Result) -> dict[str, float | str | None]:
+def _figures(result: Result | Rounded) -> dict[str, float | None]:
     low, high = result.interval or (None, None)
-    return {
-        "estimate": result.estimate,
-        "lower bound": low,
-        "upper bound": high,
-        "direction": result.direction,
-        "effect allele": result.effect_allele,
-    }
+    return {"estimate": result.estimate, "lower bound": low, "upper bound": high}
 
 
 def _kind(outcome: Result | Verdict | Void) -> str:
     return f"a void ({outcome.code})" if isinstance(outcome, Void) else "a p-value"
 
 
-def _close(expected: float, recorded: float) -> bool:
+def _close(expected: float | None, recorded: float | None) -> bool:
+    if expected is None or recorded is None:
+        return expected is recorded
     return abs(expected - recorded) <= RESULT_TOLERANCE * (1 + abs(expected))

@@ -26,7 +26,10 @@ class LiveState:
             if path.exists():
                 self._cache = StateCache(path)
                 self._cache.connection.execute("BEGIN")
-                self._position = self._cache.load(self._position.ledger)
+                self._position = self._cache.load(ledger := self._position.ledger)
+                seen = (self._cache.seen() or {}).get(ledger)
+                if self._position.state is None and seen:
+                    self._position = Position(ledger, None, seen)
         except IntegrityError:
             pass  # No command builds on a cache that does not load: the next one replaces it.
 
@@ -60,6 +63,8 @@ class LiveState:
                 expected=self._position.chain.head,
                 recorded=replayed.chain.head,
             )
+        if self._position.state is None:
+            return None  # An older cache, of which only the head is left.
         part = self._core_difference(replayed) or self._entry_difference(self._cache, auditor)
         if part is None:
             return None

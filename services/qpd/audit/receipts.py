@@ -12,14 +12,14 @@ from qpd.errors import IntegrityError
 from qpd.ledger.narration import timestamp
 from qpd.messages.checkpoint import Note, parse_note
 from qpd.messages.commands import ExpireTest, ReportOutcome, RequestTest, Verdict, grant_digest
-from qpd.messages.events import Event, TestGranted, TestRequested, TestSettled
+from qpd.messages.events import Event, TestGranted, TestRequested, TestSettled, Unrewarded
 from qpd.messages.fields import CUSTODIAN, PROCESSOR
 from qpd.messages.merkle import leaf_hash
 from qpd.messages.proofs import is_included
 from qpd.messages.receipt import OpenedCommitment, ProvedRecord, Receipt
 from qpd.messages.records import Sealed, parse_record
 from qpd.stats.design import Design, Question
-from qpd.stats.result import Result
+from qpd.stats.result import Result, Rounded
 
 
 class Moment(BaseModel):
@@ -58,6 +58,10 @@ class Verified(BaseModel):
     log_p_value: float | None = Field(description="Null if it is hidden and was not opened.")
     opened: bool = Field(description="Whether the custodian opened the commitment.")
     result: Result | None
+    rounded: Rounded | None = Field(description="What a follow-up publishes in place of a result.")
+    unrewarded: Unrewarded | None = Field(description="Why a discovery earned nothing.")
+    related_event: int | None = Field(description="The request that it follows up or repeats.")
+    follow_up: bool
 
 
 def check_receipt(receipt: Receipt, ledger: str | None = None, key: str | None = None) -> Verified:
@@ -116,6 +120,10 @@ def check_receipt(receipt: Receipt, ledger: str | None = None, key: str | None =
         log_p_value=log_p_value,
         opened=receipt.opening is not None,
         result=result,
+        rounded=verdict.rounded if verdict else None,
+        unrewarded=settlement.unrewarded,
+        related_event=settlement.related,
+        follow_up=settlement.related is not None and settlement.unrewarded != "same_signal",
     )
 
 

@@ -71,6 +71,7 @@ class AuditResult(_Model):
     reserve: int = 0
     tests: int = 0
     discoveries: int = 0
+    signals: int = Field(default=0, description="The rewarded discoveries.")
     open: int = 0
     queued: int = 0
     balances: dict[str, int] = Field(default_factory=dict)

@@ -25,7 +25,7 @@ def not_checked(result: AuditResult) -> list[str]:
     if not result.checkpoints:
         lines.append("That nothing was cut off or rewritten. Give an earlier --checkpoint.")
     if result.data is None:
-        lines.append("The p-values. Give the custodian's folder with --data.")
+        lines.append("The p-values and the signals. Give the custodian's folder with --data.")
     else:
         if result.data.p_values and not result.data.commitments:
             lines.append("The commitments. They open with the custodian's keys/commitments.secret.")

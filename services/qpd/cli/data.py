@@ -8,6 +8,7 @@ from typer import Argument, Option, Typer
 
 from qpd.cli.groups import with_groups
 from qpd.cli.options import DataFlags, public_key_text
+from qpd.cli.rules import advise
 from qpd.cli.session import Session
 from qpd.cli.terminal import print_json, print_table, say, warn
 from qpd.errors import InputError
@@ -22,13 +23,25 @@ def _term(text: str) -> object:
 
 @dataclass(frozen=True)
 class TermFlags:
+    outcomes: Annotated[
+        list[str] | None,
+        Option(
+            metavar="A,B",
+            help="What the consortium studies. Only associations with these earn.",
+            rich_help_panel="Terms",
+        ),
+    ] = None
     initial: Annotated[
         int | None, _term("Rows that start the database (all). The rest are the manager's credits.")
     ] = None
     policy: Annotated[str, _term("as, asr, asr-opt or asr-opt-full.")] = "asr-opt"
     alpha: Annotated[float, _term("The bound on mFDR, or on FWER for `as`.")] = 0.05
     eta: Annotated[float | None, _term("The constant in mFDR's denominator (1 - alpha).")] = None
-    q: Annotated[float, _term("The share of wealth kept per sample: see `qpd plan`.")] = 0.999
+    q: Annotated[float | None, _term("The share of wealth kept per sample: see `qpd plan`.")] = None
+    decay: Annotated[
+        float | None,
+        _term("Wealth falls as this power of the size. With neither: q 0.999, decay 4."),
+    ] = None
     k: Annotated[float, _term("For asr: larger rewards, for less wealth at the start.")] = 1.0
     disclose: Annotated[str, _term("Publish the p-values of: discoveries, all or none.")] = (
         "discoveries"
@@ -39,6 +52,12 @@ class TermFlags:
     max_queued: Annotated[int, _term("The most requests a member may have waiting.")] = 100
     price: Annotated[str | None, _term("What a sample is sold for, such as 12.50.")] = None
     currency: Annotated[str | None, _term("The price's currency, such as EUR.")] = None
+    rules: Annotated[int | None, _term("The version of the rules, 1 or 2 (QPD_RULES, or 2).")] = (
+        None
+    )
+
+    def given(self) -> dict[str, object]:
+        return asdict(self) | {"outcomes": ",".join(self.outcomes or ())}
 
 
 def init(
@@ -57,7 +76,7 @@ def init(
 ) -> None:
     """Open a new ledger on a file of rows."""
     from qpd.cli.views import show_data, show_status
-    from qpd.client.opening import Plan, check_initial, open_embedded, open_remote
+    from qpd.client.opening import Plan, check_terms, open_embedded, open_remote
     from qpd.client.terms import terms_of
     from qpd.custodian.store import SampleStore
     from qpd.messages.keys import parse_public_key
@@ -67,7 +86,7 @@ def init(
     custodian, processor = (text and parse_public_key(text) for text in texts)
     plan = Plan(
         name or home.path.name,
-        terms_of(asdict(terms)),
+        terms_of(terms.given()),
         file,
         reading.options(),
         custodian,
@@ -77,21 +96,23 @@ def init(
         if file is None:
             raise InputError("Give the file to read.")
         summary = SampleStore(home.path / ".no-deposits").preview(file, plan.reading)
-        check_initial(plan.terms, summary.rows)
+        check_terms(plan.terms, summary)
         samples = plan.terms.initial or summary.rows
         if session.json:
+            advise(plan.terms, samples, in_full=False)
             return print_json({"samples": samples, "terms": plan.terms, "data": summary})
         show_data(summary, every_column=True)
-        _caution(terms.policy)
+        advise(plan.terms, samples, in_full=True)
         return say(f"The database would start with {samples:,} rows. Nothing was stored.")
     first = open_remote(home, address, plan) if address.is_remote else open_embedded(home, plan)
     with session.open() as ledger:
         status = ledger.status()
     if session.json:
+        advise(status.terms, status.samples, in_full=False)
         return print_json({**dict(status), "data": first and first.data})
     if first:
         show_data(first.data)
-    _caution(terms.policy)
+    advise(status.terms, status.samples, in_full=True)
     say(f"Opened a ledger in {home.path}.", "")
     return show_status(status)
 
@@ -135,15 +156,6 @@ def variables(
     elif found:
         rows = [(each.name, each.kind, ", ".join(each.levels)) for each in found]
         print_table(("Variable", "Kind", "Levels"), rows)
-
-
-def _caution(policy: str) -> None:
-    if policy != "as":
-        say(
-            f"{policy} keeps its bound only if the tests are not strongly correlated.",
-            "For SNPs in linkage and the like, open the ledger with --policy as.",
-            "",
-        )
 
 
 def register(app: Typer) -> None:

@@ -48,7 +48,8 @@ def free_folder(stem: str) -> Path:
 
 def present(home: "Home", address: "Address", json: bool) -> None:
     """Play the story on the ledger at this address, then audit it."""
-    from qpd.cli.views import show_menu, show_outcomes
+    from qpd.cli.views import show_menu, show_outcome, show_outcomes
+    from qpd.client.answers import Outcome
     from qpd.client.connection import connect
     from qpd.client.ledger import Ledger
     from qpd.demo.story import play
@@ -57,11 +58,15 @@ def present(home: "Home", address: "Address", json: bool) -> None:
     for scene in play(home, address):
         if isinstance(scene.shows, list):
             outcomes += scene.shows
+        elif isinstance(scene.shows, Outcome):
+            outcomes.append(scene.shows)
         if json:
             continue
         say(*scene.caption.split("\n"), "")
         if isinstance(scene.shows, list):
             show_outcomes(scene.shows)
+        elif isinstance(scene.shows, Outcome):
+            show_outcome(scene.shows)
         elif scene.shows is not None:
             show_menu(scene.shows)
         if scene.shows is not None:
@@ -75,7 +80,7 @@ def present(home: "Home", address: "Address", json: bool) -> None:
             f"An auditor replays all {audit.events} events, and checks each signature, cost, level "
             "and reward.",
             f"The audit passes: {status.tests} tests, {status.discoveries} discoveries, "
-            f"{status.samples:,} samples.",
+            f"{status.signals} signals, {status.samples:,} samples.",
         )
     else:
         say("The audit failed. Run `qpd audit` to see why.")

@@ -60,6 +60,7 @@ class VariableFlags:
     variant: Annotated[str | None, _variable("The variant, for snp.")] = None
     phenotype: Annotated[str | None, _variable("Case status, for snp.")] = None
     covariates: Annotated[list[str] | None, _variable("Variables to adjust for.", "A,B")] = None
+    where: Annotated[str | None, _variable("Test only in this subgroup.", "NAME=VALUE")] = None
     effect_allele: Annotated[str | None, _variable("The allele to count.", "ALLELE")] = None
     mu: Annotated[float | None, _variable("The mean under the null.", "NUMBER")] = None
     sigma: Annotated[float | None, _variable("The known standard deviation.", "NUMBER")] = None

@@ -1,13 +1,13 @@
 """`tests`, `level` and `quote`."""
 
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
 from qpd.cli.groups import with_groups
-from qpd.cli.options import DesignFlags
-from qpd.cli.session import Json, Session
+from qpd.cli.options import DesignFlags, RulesOption
+from qpd.cli.session import Acting, Json, Session
 from qpd.cli.terminal import print_json, print_table, say
 
 Test = Annotated[str, Argument(help="The kind of test: see `qpd tests`.")]
@@ -50,24 +50,25 @@ def level(
     test: Test,
     n: Annotated[int, Option("--n", help="The total number of rows.")],
     design: DesignFlags,
+    rules: RulesOption = None,
     json: Json = False,
 ) -> None:
     """Show the least level at which N rows give the power. Needs no ledger."""
     from qpd.client.asking import log_level
     from qpd.ledger.narration import from_log
 
-    found = log_level(test, n=n, **design.complete())
+    found = log_level(test, n=n, rules=rules, **design.complete())
     if json:
         print_json({"test": test, "n": n, **design.given(), "log_level": found})
     else:
         say(f"Level {from_log(found, 6)} (natural log {found:.10g}).")
 
 
-def quote(test: Test, design: DesignFlags, session: Session) -> None:
+def quote(test: Test, design: DesignFlags, session: Session, member: Acting = None) -> None:
     """Show what a test costs now. Leave out --effect or --power for a menu."""
     from qpd.cli.views import show_menu, show_quote
 
-    options = design.given()
+    options: dict[str, Any] = design.given() | {"member": member}
     with session.open() as ledger:
         if "effect" in options and "power" in options:
             one = ledger.quote(test, **options)

@@ -1,9 +1,11 @@
 """Output. Users' text is shown as text: never as markup, and never as a terminal's controls."""
 
 import json
+import shutil
 import sys
+import textwrap
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -24,6 +26,19 @@ def plain(text: object) -> str:
 def say(*lines: object) -> None:
     """Print each line to standard output."""
     print("\n".join(map(plain, lines)))
+
+
+def say_facts(facts: Mapping[str, str | None]) -> None:
+    """Print each value that there is beside its name. Long ones wrap on a terminal."""
+    width = max(10, *map(len, facts))
+    edge = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    for name, value in facts.items():
+        room = max(edge - width - 1, 40)
+        lines = textwrap.wrap(
+            plain(value or ""), room, break_long_words=False, break_on_hyphens=False
+        )
+        for place, line in enumerate(lines):
+            print(f"{'' if place else name:<{width}} {line}")
 
 
 def warn(message: object) -> None:

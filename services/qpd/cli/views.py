@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from qpd.cli.terminal import print_table, say
+from qpd.cli.terminal import print_table, say, say_facts
 from qpd.client.answers import Outcome, Status
 from qpd.custodian.options import DataSummary
-from qpd.ledger.narration import from_log
+from qpd.ledger.narration import detection, from_log, reward_note
+from qpd.ledger.promise import scope
 from qpd.ledger.quotes import Menu, Quote
 from qpd.stats.registry import describe
 
@@ -19,14 +20,21 @@ def count(number: int, one: str, many: str | None = None) -> str:
 
 def show_status(status: Status) -> None:
     terms, policy = status.terms, status.terms.policy
-    constants = f"alpha {policy.alpha:g}, eta {policy.eta:g}, q {policy.q:.10g}"
+    constants = f"alpha {policy.alpha:g}, eta {policy.eta:g}, {policy.schedule}"
     tests = f"{status.tests:,} settled, {count(status.discoveries, 'discovery', 'discoveries')}"
+    if terms.rules > 1 and status.discoveries:
+        tests += f" ({count(status.signals, 'signal')})"
     if status.open or status.queued:
         tests += f", {status.open:,} running, {status.queued:,} waiting"
     facts = {
         "Ledger": f"{status.name} ({status.ledger})",
         "Copy of": status.copy_of,
         "Policy": f"{policy.name}: {constants}" + (f", k {policy.k:g}" if policy.k != 1 else ""),
+        "Rules": str(terms.rules),
+        "What earns": scope(terms) if terms.rules > 1 else None,
+        "Warning": status.variables
+        and status.unknown_outcomes
+        and f"No deposit has the outcome {' or '.join(status.unknown_outcomes)}",
         "Discloses": terms.disclose,
         "Price": terms.price and f"{terms.price.amount} {terms.price.currency} a sample",
         "Samples": f"{status.samples:,} in the database, {status.reserve:,} in reserve",
@@ -35,7 +43,8 @@ def show_status(status: Status) -> None:
         "Tests": tests,
         "Head": f"event {status.events:,}, {status.head}",
     }
-    say(*(f"{name:<10} {value}" for name, value in facts.items() if value), "")
+    say_facts({name: str(value) for name, value in facts.items() if value})
+    say("")
     rows = [
         (f"{name} (revoked)" if name in status.revoked else name, f"{credits:,}")
         for name, credits in status.balances.items()
@@ -66,12 +75,18 @@ def show_data(summary: DataSummary, every_column: bool = False) -> None:
 def show_quote(quote: Quote) -> None:
     money = f" ({quote.money} {quote.currency})" if quote.money else ""
     say(
-        f"Cost: {count(quote.cost, 'sample')}{money}.",
+        f"Cost: {count(quote.cost, 'sample')}{money}, for {quote.member}.",
         f"The test would run on {quote.samples:,} rows at level {from_log(quote.log_level)}.",
-        f"On this ledger it will never cost more than {count(quote.ceiling, 'sample')}."
-        if quote.ceiling is not None
-        else "This effect is too small for this ledger's q to promise a ceiling on its cost.",
     )
+    if quote.detectable_effect is not None:
+        say(detection(quote.design.test, quote.detectable_effect, quote.design.power))
+    if quote.ceiling is None:
+        say("This effect is too small for this ledger's q to promise a ceiling on its cost.")
+    else:
+        say(
+            f"On this ledger it will never cost more than {count(quote.ceiling, 'sample')}.",
+            "That holds for the design stated, if later rows inform the test as these do.",
+        )
     if quote.short_power is not None:
         say(
             f"Expect a power of about {quote.short_power:.2f}, not {quote.design.power:g}: "
@@ -88,7 +103,8 @@ def show_menu(menu: Menu) -> None:
         cell = "-" if item.cost is None else f"{item.cost:,}"
         rows.setdefault(item.effect, []).append(f"{cell} ({item.money})" if item.money else cell)
     money = f" (and in {menu.currency})" if menu.currency else ""
-    say(f"Cost in samples{money}. The effect is {describe(menu.test).effect_name}.", "")
+    effect = describe(menu.test).effect_name
+    say(f"Cost in samples{money}, for {menu.member}. The effect is {effect}.", "")
     print_table(
         ["Effect", *(f"Power {power:g}" for power in powers)],
         [[f"{effect:g}", *cells] for effect, cells in rows.items()],
@@ -106,19 +122,29 @@ def show_outcome(outcome: Outcome) -> None:
         "decided": "Discovery." if outcome.discovery else "No discovery.",
     }[outcome.status]
     tested = " and ".join(outcome.variables.values())
+    tested += f" where {outcome.where}" if outcome.where else ""
     facts = {"Request": f"{outcome.id} of {outcome.member}: {outcome.test} test of {tested}"}
     if outcome.cost is not None and outcome.log_level is not None:
-        used = (
-            "" if outcome.samples_used is None else f", {outcome.samples_used:,} of them complete"
-        )
+        used = ""
+        if outcome.samples_used is not None:
+            rows = f"{outcome.samples_used:,} of them"
+            used = f", about {rows} in the subgroup" if outcome.where else f", {rows} complete"
         facts["Cost"] = count(outcome.cost, "sample")
         facts["Level"] = f"{from_log(outcome.log_level)} on {outcome.samples:,} rows{used}"
     if outcome.log_p_value is not None:
         facts["P-value"] = f"{from_log(outcome.log_p_value)} ({outcome.method})"
         facts["Estimate"] = f"{_estimate(outcome)}: {outcome.measure}"
+    elif outcome.measure is not None:
+        facts["P-value"] = "not published for a follow-up, whose figures are rounded"
+        facts["Estimate"] = f"{_estimate(outcome)}: {outcome.measure}"
     elif outcome.status == "decided":
         facts["P-value"] = "hidden by this ledger's terms"
-    say(headline, *(f"{name:<9} {value}" for name, value in facts.items()))
+    if outcome.detectable_effect is not None:
+        facts["Power"] = detection(outcome.test, outcome.detectable_effect, outcome.power)
+    related = f"{outcome.related} of {outcome.related_member}"
+    facts["Note"] = reward_note(outcome.unrewarded, outcome.follow_up, related)
+    say(headline)
+    say_facts(facts)
 
 
 def show_outcomes(outcomes: Sequence[Outcome]) -> None:
@@ -144,9 +170,12 @@ def show_outcomes(outcomes: Sequence[Outcome]) -> None:
 def _in_short(outcome: Outcome) -> str:
     if outcome.status == "decided":
         verdict = "discovery" if outcome.discovery else "no discovery"
-        if outcome.log_p_value is None:
-            return verdict
-        return f"{verdict}, p = {from_log(outcome.log_p_value)}"
+        if outcome.log_p_value is not None:
+            verdict += f", p = {from_log(outcome.log_p_value)}"
+        if outcome.related:
+            kind = "follow-up of" if outcome.follow_up else "same signal as"
+            return f"{verdict} ({kind} {outcome.related})"
+        return f"{verdict} (out of scope)" if outcome.unrewarded else verdict
     if "shortfall" in outcome.facts:
         return f"refused: shortfall of {outcome.facts['shortfall']}"
     return f"{outcome.status}: {outcome.reason}" if outcome.reason else outcome.status

@@ -11,9 +11,10 @@ from qpd.ledger.narration import concerned, narrate, timestamp
 from qpd.ledger.position import Position
 from qpd.ledger.state import Refusal, Request, State
 from qpd.messages.commands import RequestTest, Verdict, Void
-from qpd.messages.events import Event
+from qpd.messages.events import Event, Unrewarded
 from qpd.messages.reasons import explain
 from qpd.messages.terms import Terms
+from qpd.stats.detection import detectable_effect
 
 
 class Reply(BaseModel):
@@ -30,9 +31,11 @@ class Status(Reply):
     log_floor: float
     tests: int = Field(description="Settled tests, void ones included.")
     discoveries: int
+    signals: int = Field(description="The rewarded discoveries.")
     open: int
     queued: int
     variables: int
+    unknown_outcomes: list[str] = Field(description="Declared, but not in the catalogue.")
     balances: dict[str, int]
     revoked: list[str]
     public_keys: dict[str, str] = Field(description="Of each role and current member.")
@@ -51,12 +54,14 @@ class Status(Reply):
             samples=standing.samples,
             reserve=core.reserve,
             log_wealth=standing.wealth.log_total,
-            log_floor=core.terms.policy.log_floor(standing.samples - core.initial_samples),
+            log_floor=core.log_floor,
             tests=standing.settled,
             discoveries=standing.discoveries,
+            signals=standing.signals,
             open=len(core.open),
             queued=len(core.queue),
             variables=core.variables,
+            unknown_outcomes=[name for name in core.terms.outcomes if not state.variable(name)],
             balances={name: account.credits for name, account in core.accounts.items()},
             revoked=[name for name in core.accounts if not core.is_member(name)],
             public_keys={name: key for name in holders if (key := core.key_of(name))},
@@ -94,13 +99,29 @@ class Outcome(Reply):
     member: str
     status: Literal["decided", "queued", "refused", "void"]
     test: str
+    power: float = Field(description="The power that was asked for.")
     variables: dict[str, str]
+    where: str | None = None
     label: str | None = None
     event: int | None = Field(default=None, description="The event that put it on record.")
     cost: int | None = Field(default=None, description="Null unless it was granted and charged.")
     samples: int | None = None
+    level: float | None = Field(default=None, description="Never below 2.3e-308: see the log.")
     log_level: float | None = None
     discovery: bool | None = None
+    rewarded: bool | None = Field(default=None, description="Whether it is a new signal.")
+    unrewarded: Unrewarded | None = Field(default=None, description="Why a discovery is not one.")
+    follow_up: bool = Field(default=False, description="If so, the bound does not cover it.")
+    related: str | None = Field(
+        default=None,
+        description="The ID of the request that it follows up, or shares a signal with.",
+    )
+    related_member: str | None = None
+    related_event: int | None = None
+    detectable_effect: float | None = Field(
+        default=None,
+        description="With no discovery: the smallest effect that the test had its power for.",
+    )
     samples_used: int | None = None
     p_value: float | None = Field(default=None, description="Never below 2.3e-308: see the log.")
     log_p_value: float | None = None
@@ -124,7 +145,9 @@ class Outcome(Reply):
             member=command.sender,
             status="refused" if refusal else "queued",
             test=command.design.test,
+            power=command.design.power,
             variables=command.question.tested(),
+            where=command.question.where,
             label=command.label,
             event=event,
             reason=refusal.reason.value if refusal else None,
@@ -138,17 +161,31 @@ class Outcome(Reply):
         grant, outcome = request.grant, request.outcome
         if grant:
             known |= {"cost": grant.cost, "samples": grant.samples, "log_level": grant.log_level}
+            known |= {"level": _from_log(grant.log_level), "follow_up": bool(grant.claim.follows)}
+        if request.related:
+            event, member, id = request.related
+            known |= {"related": id, "related_member": member, "related_event": event}
+        if outcome:
+            known |= {"discovery": request.is_discovery, "rewarded": request.is_signal}
+            known["unrewarded"] = request.unrewarded
         if isinstance(outcome, Void):
-            known |= {"status": "void", "discovery": False}
-            known |= {"reason": outcome.code, "message": outcome.message}
+            known |= {"status": "void", "reason": outcome.code, "message": outcome.message}
         elif isinstance(outcome, Verdict):
-            known |= {"status": "decided", "discovery": outcome.discovery}
-            known["samples_used"] = outcome.samples_used
+            known |= {"status": "decided", "samples_used": outcome.samples_used}
+            figures = outcome.result or outcome.rounded or ()
+            known |= {name: value for name, value in figures if name in cls.model_fields}
             if outcome.result:
-                known |= {name: value for name, value in outcome.result if name in cls.model_fields}
-                known["p_value"] = max(math.exp(outcome.result.log_p_value), sys.float_info.min)
+                known["p_value"] = _from_log(outcome.result.log_p_value)
+            if grant and not outcome.discovery:
+                complete = request.command.design.model_copy(update={"usable": None})
+                effect = detectable_effect(complete, outcome.samples_used, grant.log_level)
+                known["detectable_effect"] = effect
         asked = cls.of_command(request.command, request.number, request.refusal)
         return asked.model_copy(update=known)
+
+
+def _from_log(log_value: float) -> float:
+    return max(math.exp(min(log_value, 700)), sys.float_info.min)
 
 
 class HistoryEntry(Reply):

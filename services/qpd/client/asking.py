@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
+from qpd.client.rules import chosen_rules
 from qpd.errors import InputError
 from qpd.ledger.quotes import MENU_POWERS
 from qpd.messages.commands import RequestTest
@@ -37,6 +38,7 @@ class RequestOptions(DesignOptions, total=False):
     sigma: float | None
     p0: float | None
     effect_allele: str | None
+    where: str | None
     max_cost: int | None
     label: str | None
 
@@ -45,9 +47,16 @@ REQUEST_FIELDS = (*Design.model_fields, *Question.model_fields, "member", "id", 
 
 
 def log_level(
-    test: str, *, n: int, effect: float, power: float, **options: Unpack[DesignOptions]
+    test: str,
+    *,
+    n: int,
+    effect: float,
+    power: float,
+    rules: int | None = None,
+    **options: Unpack[DesignOptions],
 ) -> float:
     """The natural log of the least level at which `n` rows give this power at this effect."""
+    chosen_rules(rules)  # Rules 1 and 2 have the same L(n).
     design = design_of({"test": test, "effect": effect, "power": power, **options})
     registry.check_design(design)
     least = registry.least_samples(design)
@@ -84,8 +93,7 @@ def request_of(ledger: str, fields: Mapping[str, Any]) -> RequestTest:
     registry.check_design(design)
     asked = {name: fields.pop(name) for name in Question.model_fields if name in fields}
     if isinstance(asked.get("covariates"), str):
-        names = asked["covariates"].replace(";", ",").split(",")
-        asked["covariates"] = [name.strip() for name in names if name.strip()]
+        asked["covariates"] = names_in(asked["covariates"])
     with input_errors():
         question = Question.model_validate(asked, strict=False)
         registry.check_roles(design, question)
@@ -93,6 +101,13 @@ def request_of(ledger: str, fields: Mapping[str, Any]) -> RequestTest:
         return RequestTest.model_validate(
             fields | {"design": design, "question": question}, strict=False
         )
+
+
+def names_in(given: str | Sequence[str]) -> tuple[str, ...]:
+    """A string lists variables between commas or semicolons."""
+    if not isinstance(given, str):
+        return tuple(given)
+    return tuple(name.strip() for name in given.replace(";", ",").split(",") if name.strip())
 
 
 def check_names(given: Mapping[str, Any], known: Sequence[str]) -> None:

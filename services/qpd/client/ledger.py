@@ -1,13 +1,13 @@
 """`Ledger`: everything that a manager, custodian or member can do."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
-from typing import Any, Self, Unpack
+from typing import Any, Literal, Self, Unpack
 
 from qpd.client import deposits
 from qpd.client.answers import Confirmation, Deposited, Outcome
-from qpd.client.asking import RequestOptions, new_id, request_of
+from qpd.client.asking import RequestOptions, names_in, new_id, request_of
 from qpd.client.connection import Address, connect, execute, held_state, key_for, safe_to_retry
 from qpd.client.new_keys import new_key
 from qpd.client.opening import Plan, open_embedded, open_remote
@@ -17,7 +17,6 @@ from qpd.client.requesting import find_command, send_request
 from qpd.client.terms import TermOptions, price_of, terms_of
 from qpd.custodian.options import ReadOptions
 from qpd.custodian.store import DataSource
-from qpd.errors import InputError
 from qpd.home import Home
 from qpd.ledger.narration import narrate
 from qpd.messages import commands
@@ -191,27 +190,26 @@ class Ledger(LedgerProver):
         id = self._begin(id)
         return self._execute(commands.SetPrice, MANAGER, id, price=price_of(amount, currency))
 
+    def adopt(
+        self,
+        *,
+        decay: float | Literal["none"] | None = None,
+        outcomes: str | Sequence[str] | None = None,
+        id: str | None = None,
+    ) -> Confirmation:
+        """Move a ledger of rules 1 to rules 2, or declare more outcomes on one of rules 2.
+
+        The decay becomes 4, unless another or "none" is given. Ceilings quoted earlier lapse.
+        """
+        id = self._begin(id)
+        fields = {"rules": 2, "decay": decay, "outcomes": names_in(outcomes or ())}
+        return self._execute(commands.AdoptRules, MANAGER, id, **fields)
+
     def _begin(self, id: str | None, finish: bool = True) -> str:
         """Catch up before a command, and return the command's ID."""
         with safe_to_retry(id := new_id() if id is None else id):
             self._refresh(finish)
         return id
-
-    def _acting(self, member: str | None) -> str:
-        """The member named, else the manager, else the one member whose key is in this folder."""
-        if member := member or os.environ.get("QPD_AS"):
-            return member
-        keyring = self._connection.book.home.keyring
-        with held_state(self._connection) as state:
-            accounts = state.core.accounts
-        if keyring.find(accounts[MANAGER].key):
-            return MANAGER
-        held = keyring.public_keys()
-        names = [name for name, account in accounts.items() if account.key in held]
-        if len(names) != 1:
-            whose = f"the keys of {', '.join(names)}" if names else "no member's key"
-            raise InputError(f"{keyring.folder} holds {whose}. Say who you are with --as.")
-        return names[0]
 
     def _set_key(
         self, kind: type[Any], field: str, holder: str, key: str | None, id: str | None

@@ -1,5 +1,6 @@
 """Opening a new ledger. An existing one is never overwritten."""
 
+import difflib
 import secrets
 import shutil
 from contextlib import closing, suppress
@@ -11,7 +12,7 @@ from qpd.client.connection import Address, connect, execute
 from qpd.client.deposits import deposit
 from qpd.client.embedded import EmbeddedConnection
 from qpd.custodian.commitments import Commitments
-from qpd.custodian.options import ReadOptions
+from qpd.custodian.options import DataSummary, ReadOptions
 from qpd.custodian.store import DataSource, SampleStore
 from qpd.errors import InputError, Refused, Unavailable
 from qpd.files import folder_lock, make_private_folder, storage_errors, sync_folder, write_private
@@ -25,6 +26,7 @@ from qpd.messages.problems import input_errors
 from qpd.messages.reasons import Reason
 from qpd.messages.signing import DeadLetter, SignedCommand, parse_signed, sign
 from qpd.messages.terms import Terms
+from qpd.stats.variables import variable_key
 
 _PARTS = ("keys", "data", "events.sqlite", "cache", "ledger.json")
 """What makes up a ledger's folder. The manifest moves in last, and with it the ledger exists."""
@@ -81,7 +83,7 @@ def open_remote(home: Home, address: Address, plan: Plan) -> Deposited | None:
         if plan.custodian_key and not home.keyring.find(plan.custodian_key):
             raise InputError("The data belongs with the custodian, who runs `qpd deposit FILE`.")
         if not SampleStore(home.data).digests():
-            check_initial(plan.terms, SampleStore(home.data).preview(plan.data, plan.reading).rows)
+            check_terms(plan.terms, SampleStore(home.data).preview(plan.data, plan.reading))
     unfinished = home.path / "opening.json"
     with storage_errors(home.path):
         make_private_folder(home.path)
@@ -134,7 +136,18 @@ def _unbind(home: Home, unfinished: Path) -> None:
             path.unlink(missing_ok=True)
 
 
-def check_initial(terms: Terms, rows: int) -> None:
+def check_terms(terms: Terms, data: DataSummary) -> None:
+    """Raise unless the terms fit the data that the ledger would start with."""
+    _check_initial(terms, data.rows)
+    names = {variable_key(each.name): each.name for each in data.columns if each.kind in data.kinds}
+    for outcome in terms.outcomes:
+        if variable_key(outcome) not in names:
+            close = difflib.get_close_matches(variable_key(outcome), names, n=1)
+            hint = f"Did you mean {names[close[0]]!r}?" if close else "--dry-run lists its columns."
+            raise InputError(f"--outcomes names {outcome!r}, which the data lacks. {hint}")
+
+
+def _check_initial(terms: Terms, rows: int) -> None:
     if terms.initial is not None and terms.initial > rows:
         raise InputError(f"--initial is {terms.initial:,}, but the data has {rows:,} rows.")
 
@@ -150,8 +163,9 @@ def _build(draft: Home, plan: Plan, data: DataSource) -> Deposited:
             first = deposit(connection, data, MANAGER, plan.reading, seed=plan.seed)
         except Refused as refusal:
             if refusal.reason == Reason.TOO_FEW_ROWS:
-                check_initial(plan.terms, int(str(refusal.facts["rows"])))
+                _check_initial(plan.terms, int(str(refusal.facts["rows"])))
             raise
+    check_terms(plan.terms, first.data)
     # Closing folds the journal into the file. If it could not, moving the file alone loses events.
     if (draft.path / "events.sqlite-wal").exists():
         raise OSError(28, "the log could not be closed, so the disk may be full")

@@ -1,6 +1,7 @@
 """The half of the API that changes nothing and needs no key."""
 
 import itertools
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import BinaryIO, Self, Unpack
@@ -14,9 +15,10 @@ from qpd.errors import InputError, IntegrityError
 from qpd.ledger import quotes
 from qpd.ledger.position import BrokenEvent
 from qpd.ledger.quotes import Menu, Quote
-from qpd.ledger.state import State
+from qpd.ledger.state import Core, State
 from qpd.log.sqlite import COPY_OF
 from qpd.messages.events import Event
+from qpd.messages.fields import MANAGER
 from qpd.messages.records import parse_record
 from qpd.stats.variables import Variable
 
@@ -35,13 +37,19 @@ class LedgerReader:
             return Status.at(book.position, state, book.log.note(COPY_OF))
 
     def quote(
-        self, test: str, *, effect: float, power: float, **options: Unpack[DesignOptions]
+        self,
+        test: str,
+        *,
+        effect: float,
+        power: float,
+        member: str | None = None,
+        **options: Unpack[DesignOptions],
     ) -> Quote:
-        """What this design costs now, and the most that it can ever cost."""
+        """What this design costs the member now, and the most that it can ever cost."""
         design = design_of({"test": test, "effect": effect, "power": power, **options})
         with self._current() as state:
             core = state.core
-        return quotes.quote(core, design)
+        return quotes.quote(core, design, self._payer(core, member))
 
     def menu(
         self,
@@ -49,13 +57,14 @@ class LedgerReader:
         *,
         effects: Sequence[float] = (),
         powers: Sequence[float] = (),
+        member: str | None = None,
         **options: Unpack[DesignOptions],
     ) -> Menu:
         """Costs over effects and powers: by default, the usual ones for the test."""
         designs = menu_designs(test, effects, powers, options)
         with self._current() as state:
             core = state.core
-        return quotes.menu(core, designs)
+        return quotes.menu(core, designs, self._payer(core, member))
 
     def result(self, id: str, *, member: str | None = None, wait: bool = False) -> Outcome:
         """Where a request stands. IDs are per member: name one if two have used this ID."""
@@ -113,6 +122,34 @@ class LedgerReader:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _acting(self, member: str | None) -> str:
+        """The member named, else the manager, else the one member whose key is in this folder."""
+        if member := member or os.environ.get("QPD_AS"):
+            return member
+        with held_state(self._connection) as state:
+            names = self._key_holders(state.core)
+        if len(names) != 1:
+            whose = f"the keys of {', '.join(names)}" if names else "no member's key"
+            folder = self._connection.book.home.keyring.folder
+            raise InputError(f"{folder} holds {whose}. Say who you are with --as.")
+        return names[0]
+
+    def _payer(self, core: Core, member: str | None) -> str:
+        """Whoever would act. A quote needs no key, so where that is unclear it is the manager."""
+        if member and member not in core.accounts:
+            raise InputError(f"{member!r} is not a member. `qpd member list` names them.")
+        if (member := member or os.environ.get("QPD_AS", "")) in core.accounts:
+            return member
+        names = self._key_holders(core)
+        return names[0] if len(names) == 1 else MANAGER
+
+    def _key_holders(self, core: Core) -> list[str]:
+        keyring = self._connection.book.home.keyring
+        if keyring.find(core.accounts[MANAGER].key):
+            return [MANAGER]
+        held = keyring.public_keys()
+        return [name for name, account in core.accounts.items() if account.key in held]
 
     def _refresh(self, finish: bool = True) -> None:
         self._connection.sync()

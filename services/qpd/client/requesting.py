@@ -5,6 +5,7 @@ from qpd.client.catalogue import did_you_mean
 from qpd.client.connection import Connection, held_state, safe_to_retry
 from qpd.errors import InputError
 from qpd.ledger.authentication import first_answer
+from qpd.ledger.market import market_for
 from qpd.ledger.quotes import affordable_power
 from qpd.ledger.state import ANSWERS, Answer, State, answer_key
 from qpd.messages.commands import RequestTest
@@ -77,6 +78,7 @@ def _way_out(connection: Connection, state: State, command: RequestTest, outcome
     first = (
         f"Deposit {facts['shortfall']} more rows" if "shortfall" in facts else "Raise --max-cost"
     )
-    if easier := affordable_power(state.core, command.design, budget):
+    market = market_for(state.core, command.sender)
+    if easier := affordable_power(market, command.priced_design, budget):
         return f"{first}, or ask for power {easier[0]:g}, which costs {easier[1]}."
     return f"{first}, or ask for a larger effect."

@@ -1,22 +1,27 @@
 """From a caller's options to a ledger's terms."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any, TypedDict
 
-from qpd.client.asking import check_names
+from qpd.client.asking import check_names, names_in
+from qpd.client.rules import chosen_rules
 from qpd.errors import InputError
 from qpd.messages.problems import input_errors
 from qpd.messages.terms import Disclosure, SamplePrice, Terms
 from qpd.policies.policy import Policy, PolicyName
+from qpd.policies.schedule import Schedule
 
 
 class TermOptions(TypedDict, total=False):
+    rules: int | None
+    outcomes: str | Sequence[str] | None
     initial: int | None
     policy: PolicyName
     alpha: float
     eta: float | None
-    q: float
+    q: float | None
+    decay: float | None
     k: float
     disclose: Disclosure
     window: int
@@ -30,8 +35,14 @@ class TermOptions(TypedDict, total=False):
 def terms_of(options: Mapping[str, Any]) -> Terms:
     check_names(options, tuple(TermOptions.__annotations__))
     given = {name: value for name, value in options.items() if value is not None}
+    given["rules"] = chosen_rules(given.get("rules"))
+    given["outcomes"] = names_in(given.get("outcomes", ()))
+    if given["rules"] == 1 and (given["outcomes"] or "decay" in given):
+        raise InputError(
+            "--decay and --outcomes need rules 2, and --rules or QPD_RULES asks for 1."
+        )
     constants: dict[str, Any] = {
-        name: given.pop(name) for name in ("alpha", "eta", "q", "k") if name in given
+        name: given.pop(name) for name in ("alpha", "eta", "q", "decay", "k") if name in given
     }
     if "policy" in given:
         constants["name"] = given.pop("policy")
@@ -41,6 +52,9 @@ def terms_of(options: Mapping[str, Any]) -> Terms:
             alpha = Policy.model_validate({"alpha": constants["alpha"]}, strict=False).alpha
             constants["eta"] = 1 - alpha
         policy = Policy.model_validate(constants, strict=False)
+        if given["rules"] > 1:
+            schedule = Schedule.chosen(policy.q if "q" in constants else None, policy.decay)
+            policy = policy.model_copy(update=schedule._asdict())
         return Terms.model_validate(given | {"policy": policy, "price": price}, strict=False)
 
 

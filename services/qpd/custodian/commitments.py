@@ -61,6 +61,11 @@ class Commitments:
             ) from None
         return Opening(self._derive("salt", ledger, request).hex(), struct.unpack(">d", packed)[0])
 
+    def chances(self, ledger: str, request: int) -> tuple[float, float]:
+        """Two secret numbers from 0 to 1, for rounding a follow-up's figures."""
+        first, second = struct.unpack_from(">II", self._derive("rounding", ledger, request))
+        return first / 2**32, second / 2**32
+
     def _derive(self, purpose: str, ledger: str, request: int) -> bytes:
         return hmac.digest(self._secret, f"{purpose} {ledger} {request}".encode(), "sha256")
 

@@ -1,36 +1,47 @@
 """Runs granted tests on the hidden rows, and says of each only what the terms disclose."""
 
+import functools
 import hashlib
 import logging
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from qpd.custodian.commitments import Commitments
+from qpd.custodian.same_signal import correlated_with
 from qpd.custodian.store import AbsentVariable, SampleStore
 from qpd.errors import QpdError
-from qpd.ledger.outcomes import digest_of_grant, grant_of
-from qpd.ledger.state import State
-from qpd.messages.commands import ReportOutcome, Verdict, Void
+from qpd.ledger.outcomes import Shown, digest_of_grant, grant_of, shown
+from qpd.ledger.state import Claim, Request, State
+from qpd.messages.commands import ReportOutcome, RequestTest, Verdict, Void
 from qpd.messages.fields import CUSTODIAN
 from qpd.messages.keys import PrivateKey
 from qpd.messages.signing import SignedCommand, sign
-from qpd.messages.terms import Terms
-from qpd.stats.design import Design, Question
-from qpd.stats.registry import run_test
+from qpd.stats.registry import describe, run_test
 from qpd.stats.result import Result, Untestable
+from qpd.stats.rounding import rounded
 
 
 class Job(NamedTuple):
-    """All that running one test needs of the state, so that it can run outside any lock."""
+    """All that running one test needs of the state. Nothing after its grant can change it."""
 
     ledger: str
     request: int
-    design: Design
-    question: Question
+    command: RequestTest
     samples: int
     log_level: float
-    terms: Terms
+    min_group: int
     digests: tuple[str, ...]
     grant: str
+    shown: dict[bool, Shown]
+    """By whether the test is a discovery."""
+    claim: Claim
+    beside: tuple[Request, ...]
+    signals: Callable[[], Iterable[Request]]
+    """Only a discovery needs them. As `job_for` gives it, this reads the state when called."""
+
+    @property
+    def is_ratio(self) -> bool:
+        return describe(self.command.design.test).effect.ratio
 
 
 def job_for(state: State, number: int) -> Job:
@@ -39,26 +50,29 @@ def job_for(state: State, number: int) -> Job:
     return Job(
         ledger=state.core.ledger,
         request=number,
-        design=request.command.design,
-        question=request.command.question,
+        command=request.command,
         samples=grant.samples,
         log_level=grant.log_level,
-        terms=state.core.terms,
-        # Only deposits made before the grant, so that a later one can never change the result.
+        min_group=state.core.terms.min_group,
         digests=tuple(each.digest for each in state.all_deposits() if each.event < grant.event),
         grant=digest_of_grant(state, request),
+        shown={discovery: shown(state, request, discovery) for discovery in (False, True)},
+        claim=grant.claim,
+        beside=tuple(map(state.request, grant.claim.beside)),
+        signals=functools.partial(state.signals, 0, grant.claim.signals),
     )
 
 
 def compute(job: Job, store: SampleStore) -> Result | Void:
     """The test's result. Trouble with the store raises instead: the test can still be run later."""
+    design, question = job.command.design, job.command.question
     try:
-        columns = store.columns(job.question.names(), job.digests, job.samples)
+        columns = store.columns(question.names(), job.digests, job.samples)
     except AbsentVariable:
         # Its deposit was catalogued and then refused. Waiting would not bring it.
         return Void(code="too_few_rows", message="No row has all of this test's variables.")
     try:
-        return run_test(job.design, job.question, columns, job.terms.min_group)
+        return run_test(design, question, columns, job.min_group)
     except Untestable as error:
         return Void(code=error.code, message=str(error))
     except (MemoryError, OSError, ImportError):
@@ -68,6 +82,14 @@ def compute(job: Job, store: SampleStore) -> Result | Void:
         logging.getLogger(__name__).warning("The test of event %d failed: %r", job.request, error)
         message = str(error) if isinstance(error, QpdError) else "The test could not be computed."
         return Void(code="failed", message=message[:1000])
+
+
+def judge(job: Job, store: SampleStore) -> tuple[int, ...] | None:
+    """For a discovery: the `correlated_with` of its verdict."""
+    if not (job.claim.signals or job.beside):
+        return None
+    read = functools.partial(store.columns, digests=job.digests, samples=job.samples)
+    return correlated_with(job.command, job.signals(), job.beside, read)
 
 
 def report(
@@ -81,12 +103,15 @@ def report(
     else:
         discovery = result.log_p_value <= job.log_level
         commitment, sealed = commitments.commit(job.ledger, job.request, result.log_p_value)
+        form, chances = job.shown[discovery], commitments.chances(job.ledger, job.request)
         outcome = Verdict(
             discovery=discovery,
             samples_used=result.samples_used,
             commitment=commitment,
             sealed=sealed,
-            result=result if job.terms.discloses(discovery) else None,
+            result=result if form == "result" else None,
+            rounded=rounded(result, job.is_ratio, chances) if form == "rounded" else None,
+            correlated_with=judge(job, store) if discovery else None,
         )
     content = hashlib.sha256(f"{job.grant}{outcome.model_dump_json()}".encode()).hexdigest()[:8]
     command = ReportOutcome(

@@ -14,7 +14,9 @@ LISTS = {
     "east": ("snp12", "snp04", "snp13", "snp14", "snp15"),
 }
 TRUE_ODDS_RATIOS = {"snp04": 1.7, "snp09": 1.6, "snp14": 1.65, "snp20": 1.7}
-"""Every other SNP has no effect."""
+"""Every other SNP has no effect of its own."""
+LEAD, NEIGHBOUR = "snp04", "snp31"
+"""The neighbour is in linkage with the lead: nine of its ten alleles are copies of the lead's."""
 
 _SNPS = tuple(f"snp{number:02}" for number in range(1, 31))
 _ALLELES = (("A", "G"), ("C", "T"), ("A", "C"), ("G", "T"))
@@ -25,10 +27,11 @@ def simulated_files(seed: int) -> dict[str, bytes]:
     """CSV files by name: the founding rows, and each institution's rows and list."""
     random = np.random.default_rng(seed)
     frequencies = dict(zip(_SNPS, random.uniform(0.2, 0.45, len(_SNPS)).round(2), strict=True))
-    header = ("id", "diabetes", "sex", "age", "bmi", *_SNPS)
+    linkage = np.random.default_rng([seed, 1])
+    header = ("id", "diabetes", "sex", "age", "bmi", *_SNPS, NEIGHBOUR)
     files = {}
     for site, rows in {"founding": FOUNDING_ROWS, **DEPOSITS}.items():
-        files[f"{site}.csv"] = _as_csv(header, _people(random, site, rows, frequencies))
+        files[f"{site}.csv"] = _as_csv(header, _people(random, linkage, site, rows, frequencies))
     columns = ("test", "variant", "phenotype", "effect", "power", "frequency", "usable")
     for member, snps in LISTS.items():
         asked = [("snp", snp, "diabetes", 1.5, 0.9, frequencies[snp], 0.99) for snp in snps]
@@ -37,7 +40,11 @@ def simulated_files(seed: int) -> dict[str, bytes]:
 
 
 def _people(
-    random: np.random.Generator, site: str, rows: int, frequencies: dict[str, float]
+    random: np.random.Generator,
+    linkage: np.random.Generator,
+    site: str,
+    rows: int,
+    frequencies: dict[str, float],
 ) -> Iterable[Sequence[object]]:
     is_case = np.arange(rows) < rows // 2  # Sorted by status, as real files often are.
     columns: list[Iterable[object]] = [
@@ -47,13 +54,17 @@ def _people(
         random.normal(56, 9, rows).round().astype(int),
         random.normal(26.5 + 1.2 * is_case, 4).round(1),
     ]
+    copies = {}
     for place, (snp, frequency) in enumerate(frequencies.items()):
         odds = frequency / (1 - frequency) * np.where(is_case, TRUE_ODDS_RATIOS.get(snp, 1), 1)
         common, rare = _ALLELES[place % len(_ALLELES)]
-        calls = np.array([common * 2, common + rare, rare * 2])[
-            random.binomial(2, odds / (1 + odds))
-        ]
+        copies[snp] = random.binomial(2, odds / (1 + odds))
+        calls = np.array([common * 2, common + rare, rare * 2])[copies[snp]]
         columns.append(np.where(random.random(rows) < _MISSING_SHARE, "NA", calls))
+    alleles = copies[LEAD] > np.array([[0], [1]])
+    unlinked = linkage.random((2, rows)) < frequencies[LEAD]
+    linked = np.where(linkage.random((2, rows)) < 0.9, alleles, unlinked).sum(axis=0)
+    columns.append(np.array(["CC", "CT", "TT"])[linked])
     return zip(*columns, strict=True)
 
 

@@ -10,9 +10,10 @@ from qpd.client.connection import Address, connect
 from qpd.client.deposits import deposit
 from qpd.client.ledger import Ledger
 from qpd.client.opening import Plan, open_embedded, open_remote
+from qpd.client.rules import chosen_rules
 from qpd.client.terms import terms_of
 from qpd.custodian.options import ReadOptions
-from qpd.demo.cohort import DEPOSITS, FOUNDING_ROWS, LISTS, simulated_files
+from qpd.demo.cohort import DEPOSITS, FOUNDING_ROWS, LEAD, LISTS, NEIGHBOUR, simulated_files
 from qpd.errors import InputError
 from qpd.files import make_private_folder, storage_errors, write_private
 from qpd.home import Home
@@ -23,7 +24,7 @@ SEED = 2014
 
 class Scene(NamedTuple):
     caption: str
-    shows: Menu | list[Outcome] | None = None
+    shows: Menu | list[Outcome] | Outcome | None = None
 
 
 def play(home: Home, address: Address, seed: int = SEED) -> Iterator[Scene]:
@@ -41,9 +42,11 @@ def play(home: Home, address: Address, seed: int = SEED) -> Iterator[Scene]:
         return hashlib.sha256(f"qpd demo {seed} {site}".encode()).digest()
 
     reading = ReadOptions(id_column="id")
+    has_rules_2 = chosen_rules() == 2
+    outcome = "diabetes" if has_rules_2 else None
     plan = Plan(
         name="Diabetes replication consortium (simulated)",
-        terms=terms_of({"price": "40", "currency": "EUR"}),
+        terms=terms_of({"price": "40", "currency": "EUR", "outcomes": outcome}),
         data=folder / "founding.csv",
         reading=reading,
         seed=shuffle_seed("founding"),
@@ -72,7 +75,33 @@ def play(home: Home, address: Address, seed: int = SEED) -> Iterator[Scene]:
             yield Scene(
                 f"{member} asks to replicate {len(snps)} SNPs from its own study.", outcomes
             )
-        yield Scene("Each discovery earned wealth, and wealth pays for tests.", _menu(ledger))
+        if has_rules_2:
+            yield from _one_signal(ledger)
+        yield Scene("Each new signal earned wealth, and wealth pays for tests.", _menu(ledger))
+
+
+def _one_signal(ledger: Ledger) -> Iterator[Scene]:
+    def ask(member: str, id: str, variant: str, covariates: str = "") -> Outcome:
+        return ledger.request(
+            "snp",
+            variant=variant,
+            phenotype="diabetes",
+            covariates=covariates,
+            effect=1.5,
+            power=0.9,
+            frequency=0.3,
+            member=member,
+            id=id,
+        )
+
+    yield Scene(
+        f"south tests {NEIGHBOUR}, which is in linkage with the discovery {LEAD}.",
+        ask("south", "linked", NEIGHBOUR),
+    )
+    yield Scene(
+        f"east doubts {LEAD}, and asks whether it holds when adjusted for age, sex and bmi.",
+        ask("east", "adjusted", LEAD, "age,sex,bmi"),
+    )
 
 
 def _menu(ledger: Ledger) -> Menu:

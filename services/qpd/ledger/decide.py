@@ -1,6 +1,6 @@
 """From a state and an authenticated command to the events that follow."""
 
-from qpd.ledger import accounts, data, outcomes, requests
+from qpd.ledger import accounts, adoption, data, outcomes, requests
 from qpd.ledger.authentication import first_answer
 from qpd.ledger.evolve import evolve
 from qpd.ledger.state import ANSWERS, Refusal, State, answer_key
@@ -21,6 +21,7 @@ from qpd.messages.signing import DeadLetter, SignedCommand
 
 _ROLES = {
     "OpenLedger": MANAGER,
+    "AdoptRules": MANAGER,
     "AdmitMember": MANAGER,
     "RevokeMember": MANAGER,
     "RotateKey": MANAGER,
@@ -97,5 +98,7 @@ def _apply_rules(state: State, command: Command, time_ms: int) -> Body | Refusal
             return accounts.rotate(core, command)
         case commands.SetPrice():
             return PriceSet()
+        case commands.AdoptRules():
+            return adoption.adopt(state, command)
         case commands.OpenLedger():
             return Refusal(Reason.ALREADY_OPEN, {})

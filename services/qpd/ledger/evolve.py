@@ -2,6 +2,7 @@
 
 from qpd.errors import IntegrityError
 from qpd.ledger import lifecycle
+from qpd.ledger.adoption import adopted
 from qpd.ledger.authentication import SIGNATURE_START
 from qpd.ledger.invariants import check_invariants
 from qpd.ledger.state import (
@@ -15,6 +16,7 @@ from qpd.ledger.state import (
     Answer,
     Core,
     Deposit,
+    Floor,
     Refusal,
     State,
     answer_key,
@@ -23,7 +25,7 @@ from qpd.messages import commands, events
 from qpd.messages.events import Event
 from qpd.messages.fields import CUSTODIAN, MANAGER, PROCESSOR
 from qpd.messages.reasons import Reason
-from qpd.policies.policy import Standing
+from qpd.policies.standing import Standing, after_leaving
 from qpd.stats.variables import variable_key
 
 
@@ -40,6 +42,8 @@ def evolve(state: State | None, event: Event) -> State:
             state = _apply(state, event)
         except KeyError as error:
             raise IntegrityError(f"it names something that does not exist: {error}") from None
+        except OverflowError:
+            raise IntegrityError("it records more wealth than any ledger can earn") from None
         state = state.with_core(state.core._replace(events=event.number, time_ms=event.time_ms))
     check_invariants(state.core)
     return _remember_answer(state, event) if event.answers_its_cause else state
@@ -60,6 +64,8 @@ def _opened(event: Event) -> State:
             processor_key=command.keys.processor,
             accounts={MANAGER: Account(command.keys.manager)},
             standing=Standing(body.wealth.pools(), samples=0),
+            usage={},
+            floor=Floor(0, command.terms.policy.opening_wealth().log_a),
             events=1,
             time_ms=event.time_ms,
         )
@@ -94,7 +100,10 @@ def _apply(state: State, event: Event) -> State:
             return state.with_core(core.with_account(command.name, account))
         case events.MemberRevoked(), commands.RevokeMember():
             account = core.accounts[command.name]._replace(active=False)
+            core = core._replace(usage=after_leaving(core.usage, command.name))
             return state.with_core(core.with_account(command.name, account))
+        case events.RulesAdopted(), commands.AdoptRules():
+            return state.with_core(adopted(core, command))
         case events.KeyRotated(), commands.RotateKey():
             return state.with_core(_rotated(core, command))
         case events.PriceSet(), commands.SetPrice():
@@ -123,10 +132,12 @@ def _deposited(
     core = _credit(state.core, command.member, body.credits)
     deposit = Deposit(number, command.member, command.rows, command.digest)
     state = state.put(DEPOSITS, str(core.deposits), deposit).put(DIGESTS, command.digest, number)
+    if not core.deposits:
+        floor = core.floor._replace(samples=body.samples)
+        core = core._replace(initial_samples=body.samples, floor=floor)
     return state.with_core(
         core._replace(
             standing=core.standing._replace(samples=body.samples),
-            initial_samples=core.initial_samples if core.deposits else body.samples,
             reserve=core.reserve + command.rows - (body.samples - core.standing.samples),
             deposits=core.deposits + 1,
         )

@@ -17,6 +17,6 @@ def check_invariants(core: Core) -> None:
         raise IntegrityError(f"the balances sum to {total} and the reserve is {core.reserve}")
     if len(core.open) > core.terms.window:
         raise IntegrityError(f"it opens more tests than the window of {core.terms.window}")
-    floor = core.terms.policy.log_floor(core.standing.samples - core.initial_samples)
+    floor = core.log_floor
     if not core.standing.wealth.log_a >= floor - _FLOOR_TOLERANCE * (1 + abs(floor)):
         raise IntegrityError("it takes the wealth below its floor")

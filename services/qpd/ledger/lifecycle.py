@@ -1,11 +1,23 @@
 """How a request's events change the state: queued, then dropped, or granted and settled."""
 
 from qpd.errors import IntegrityError
-from qpd.ledger.state import KNOWN, REQUESTS, Grant, Refusal, Request, State, hypothesis_key
+from qpd.ledger.questions import hypothesis_key, question_key
+from qpd.ledger.rules import in_force
+from qpd.ledger.state import (
+    KNOWN,
+    QUESTIONS,
+    REQUESTS,
+    SIGNALS,
+    Grant,
+    Refusal,
+    Related,
+    Request,
+    State,
+)
 from qpd.messages.commands import ExpireTest, ReportOutcome, RequestTest, Verdict, Void
 from qpd.messages.events import Event, RequestRefused, RequestWithdrawn, TestGranted, TestSettled
 from qpd.messages.reasons import Reason
-from qpd.policies.policy import Standing
+from qpd.policies.standing import after_grant, after_outcome
 
 
 def requested(state: State, number: int, command: RequestTest) -> State:
@@ -44,22 +56,26 @@ def granted(state: State, event: Event, body: TestGranted) -> State:
     member = request.command.sender
     account = core.accounts[member]
     account = account._replace(credits=account.credits - body.cost, queued=account.queued - 1)
+    books = core.standing, core.usage
+    standing, usage = after_grant(books, member, body.wealth.pools(), body.samples)
     core = core._replace(
         accounts={**core.accounts, member: account},
-        standing=core.standing._replace(wealth=body.wealth.pools(), samples=body.samples),
+        standing=standing,
+        usage=usage,
         reserve=core.reserve - body.cost,
         queue=core.queue[1:],
         open=(*core.open, body.request),
     )
-    grant = Grant(event.number, event.time_ms, body.cost, body.samples, body.log_level)
-    request = request._replace(stage="granted", grant=grant)
+    claim = in_force(core.terms).claim(state, request.command)
+    grant = Grant(event.number, event.time_ms, body.cost, body.samples, body.log_level, claim)
+    request = request._replace(stage="granted", grant=grant, related=_related(state, claim.follows))
     return state.with_core(core).put(REQUESTS, str(request.number), request)
 
 
 def settled(
     state: State, number: int, body: TestSettled, command: ReportOutcome | ExpireTest
 ) -> State:
-    core, standing = state.core, state.core.standing
+    core = state.core
     if body.request not in core.open or body.request != command.request:
         raise IntegrityError(f"the request of event {body.request} does not await this outcome")
     if isinstance(command, ReportOutcome):
@@ -70,26 +86,45 @@ def settled(
         stage="decided" if isinstance(outcome, Verdict) else "void",
         outcome=outcome,
         closing_event=number,
+        unrewarded=body.unrewarded,
+        related=_related(state, body.related),
     )
-    core = core._replace(
-        standing=Standing(
-            body.wealth.pools(),
-            standing.samples,
-            standing.settled + 1,
-            standing.discoveries + body.discovery,
-        ),
-        open=tuple(other for other in core.open if other != body.request),
-    )
+    if request.is_signal:
+        state = _add_signal(state, request)
+    books, member, wealth = (core.standing, core.usage), request.command.sender, body.wealth.pools()
+    standing, usage = after_outcome(books, member, wealth, body.discovery, request.is_signal)
+    still_open = tuple(other for other in core.open if other != body.request)
+    core = core._replace(standing=standing, usage=usage, open=still_open)
     state = state.with_core(core).put(REQUESTS, str(request.number), request)
     return revealed(state, request.number, outcome)
 
 
 def revealed(state: State, number: int, outcome: Verdict | Void) -> State:
-    """Close a hypothesis once the history shows its result, even in an outcome that came late."""
-    if not isinstance(outcome, Verdict) or not (outcome.discovery or outcome.result):
+    """A result is known once the history shows it, even in an outcome that came late."""
+    if not isinstance(outcome, Verdict):
         return state
     request = state.get(REQUESTS, str(number))
-    if request is None or request.grant is None:
+    is_shown = outcome.discovery or outcome.result or outcome.rounded
+    if not is_shown or request is None or request.grant is None:
         return state
-    hypothesis = hypothesis_key(request.command.question)
-    return state if state.get(KNOWN, hypothesis) else state.put(KNOWN, hypothesis, number)
+    keys = hypothesis_key(request.command.question), question_key(request.command)
+    for index, key in zip((KNOWN, QUESTIONS), keys, strict=True):
+        state = state if state.get(index, key) else state.put(index, key, number)
+    return state
+
+
+def _add_signal(state: State, request: Request) -> State:
+    state = state.put(SIGNALS, str(state.core.standing.signals), request.number)
+    alike = request.outcome.correlated_with if isinstance(request.outcome, Verdict) else None
+    for number in set(alike or ()).intersection(state.core.open):
+        other = state.request(number)
+        if other.outrun_by is None:
+            state = state.put(REQUESTS, str(number), other._replace(outrun_by=request.number))
+    return state
+
+
+def _related(state: State, number: int | None) -> Related | None:
+    if number is None:
+        return None
+    command = state.request(number).command
+    return Related(number, command.sender, command.id)

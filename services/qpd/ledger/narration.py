@@ -7,6 +7,7 @@ from qpd.messages import commands, events
 from qpd.messages.events import Event
 from qpd.messages.reasons import explain
 from qpd.stats.design import Design, Question
+from qpd.stats.registry import describe
 
 
 def from_log(log_value: float, digits: int = 3) -> str:
@@ -25,7 +26,36 @@ def timestamp(time_ms: int) -> str:
 
 def name_test(design: Design, question: Question) -> str:
     """Such as "snp test of rs123 and asthma"."""
-    return f"{design.test} test of {' and '.join(question.tested().values()) or 'nothing'}"
+    tested = " and ".join(question.tested().values()) or "nothing"
+    return f"{design.test} test of {tested}" + (
+        f" where {question.where}" if question.where else ""
+    )
+
+
+def why_unrewarded(reason: events.Unrewarded, related: str) -> str:
+    """What follows "It earns nothing, as ". `related` names the earlier request."""
+    return {
+        "follow_up": f"it is a follow-up of {related}",
+        "out_of_scope": "it is not of the kind that this ledger rewards",
+        "same_signal": f"it is the same signal as {related}",
+    }[reason]
+
+
+def reward_note(unrewarded: events.Unrewarded | None, is_follow_up: bool, related: str) -> str:
+    """What a result must say of itself, if anything."""
+    if is_follow_up:
+        return (
+            f"This is a follow-up of {related}. It was chosen after seeing that result, so it "
+            "earns nothing and the error bound does not cover it."
+        )
+    return f"It earns nothing, as {why_unrewarded(unrewarded, related)}." if unrewarded else ""
+
+
+def detection(test: str, effect: float, power: float) -> str:
+    return (
+        f"With power {power:g}, the smallest effect that it detects is {effect:g} "
+        f"({describe(test).effect_name})."
+    )
 
 
 def concerned(event: Event) -> list[str]:
@@ -53,7 +83,17 @@ def narrate(event: Event) -> str:
                 f"on {body.samples:,} samples, at a cost of {body.cost:,}"
             )
         case events.TestSettled(), _:
-            return f"{body.request_id} of {body.member}: {_outcome(command)}"
+            text = f"{body.request_id} of {body.member}: {_outcome(command)}"
+            if body.unrewarded is None:
+                return text
+            why = why_unrewarded(body.unrewarded, f"the request of event {body.related}")
+            return f"{text}. It earns nothing, as {why}"
+        case events.RulesAdopted(), commands.AdoptRules():
+            named = ", ".join(command.outcomes)
+            if body.previous == command.rules:
+                return f"More outcomes were declared: {named}"
+            outcomes = f", with the outcomes {named}" if named else ""
+            return f"Rules {command.rules} were adopted{outcomes}. Ceilings quoted earlier lapse"
         case events.RequestRefused(), _:
             why = explain(body.reason, body.facts)
             return f"{body.request_id} of {body.member} was refused: {why}"

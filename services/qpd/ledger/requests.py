@@ -1,5 +1,6 @@
 """The rules for joining and leaving the queue."""
 
+from qpd.ledger.rules import in_force
 from qpd.ledger.state import ANSWERS, REQUESTS, Refusal, Request, State, answer_key
 from qpd.messages.commands import RequestTest, WithdrawRequest
 from qpd.messages.events import RequestWithdrawn, TestRequested
@@ -12,7 +13,7 @@ MAX_QUEUE = 5000
 
 def enqueue(state: State, command: RequestTest) -> TestRequested | Refusal:
     core = state.core
-    if refusal := unfit(state, command.design, command.question):
+    if refusal := unfit(state, command.priced_design, command.question):
         return refusal
     if core.accounts[command.sender].queued >= core.terms.max_queued:
         return Refusal(Reason.QUEUE_FULL, {"limit": core.terms.max_queued})
@@ -37,6 +38,7 @@ def unfit(state: State, design: Design, question: Question) -> Refusal | None:
         variables[name] = variable
     try:
         check_question(design, question, variables)
+        in_force(state.core.terms).check_question(design, question, variables)
     except QuestionError as error:
         return Refusal(Reason.INVALID_QUESTION, {}, str(error))
     return None

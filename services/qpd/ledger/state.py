@@ -1,16 +1,17 @@
 """A ledger's state: a small core, and keyed indexes that are never read whole."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
 
 from immutables import Map
 
 from qpd.messages.commands import RequestTest, Verdict, Void
+from qpd.messages.events import Unrewarded
 from qpd.messages.fields import CUSTODIAN, PROCESSOR
 from qpd.messages.reasons import Facts, Reason
 from qpd.messages.terms import Terms
-from qpd.policies.policy import Standing
-from qpd.stats.design import Question
+from qpd.policies.standing import Standing, Usage
 from qpd.stats.variables import Variable, variable_key
 
 T = TypeVar("T")
@@ -25,8 +26,15 @@ class Account(NamedTuple):
     active: bool = True
 
 
+class Floor(NamedTuple):
+    """The point from which the schedule in force gives the floor of pool A."""
+
+    samples: int
+    log_a: float
+
+
 class Core(NamedTuple):
-    """Bounded in size, whatever the history's length. Its dict is replaced, never changed."""
+    """Bounded in size, whatever the history's length. Its dicts are replaced, never changed."""
 
     ledger: str
     name: str
@@ -36,6 +44,9 @@ class Core(NamedTuple):
     accounts: dict[str, Account]
     """The manager's, and every member's."""
     standing: Standing
+    usage: dict[str, Usage]
+    """Of each member that has been granted a test."""
+    floor: Floor
     events: int
     time_ms: int
     initial_samples: int = 0
@@ -46,6 +57,11 @@ class Core(NamedTuple):
     """Waiting requests, by the number of their TestRequested event."""
     open: tuple[int, ...] = ()
     """Granted requests that await an outcome."""
+
+    @property
+    def log_floor(self) -> float:
+        start, log_a = self.floor
+        return self.terms.policy.log_floor(self.standing.samples - start, start, log_a)
 
     def key_of(self, holder: str) -> str | None:
         """The key that speaks for this name now."""
@@ -78,12 +94,33 @@ class Answer(NamedTuple):
     refusal: Refusal | None
 
 
+class Claim(NamedTuple):
+    """What a discovery by a test would count as. It is fixed at the grant."""
+
+    follows: int | None = None
+    """For a follow-up, the first request with a known result on the same variables."""
+    in_scope: bool = True
+    signals: int = 0
+    """How many of the ledger's rewarded discoveries it must differ from."""
+    beside: tuple[int, ...] = ()
+    """The tests that were open. Of two with one signal, the first to be settled earns."""
+
+
+class Related(NamedTuple):
+    """An earlier request, by its number and by the names that people know it by."""
+
+    number: int
+    member: str
+    id: str
+
+
 class Grant(NamedTuple):
     event: int
     time_ms: int
     cost: int
     samples: int
     log_level: float
+    claim: Claim
 
 
 class Request(NamedTuple):
@@ -94,6 +131,18 @@ class Request(NamedTuple):
     outcome: Verdict | Void | None = None
     refusal: Refusal | None = None
     closing_event: int | None = None
+    unrewarded: Unrewarded | None = None
+    related: Related | None = None
+    outrun_by: int | None = None
+    """A test that was granted later, has the same signal, and was rewarded first."""
+
+    @property
+    def is_discovery(self) -> bool:
+        return isinstance(self.outcome, Verdict) and self.outcome.discovery
+
+    @property
+    def is_signal(self) -> bool:
+        return self.is_discovery and self.unrewarded is None
 
 
 class Deposit(NamedTuple):
@@ -116,7 +165,11 @@ CONFLICTS = Index("conflicts", Answer)
 REQUESTS = Index("requests", Request)
 """By the number of the TestRequested event."""
 KNOWN = Index("known", int)
-"""By `hypothesis_key`: the request whose result was made known."""
+"""By `hypothesis_key`: the first request whose result was made known."""
+QUESTIONS = Index("questions", int)
+"""The same, by `question_key`."""
+SIGNALS = Index("signals", int)
+"""The requests that were rewarded discoveries, by position from 0."""
 VARIABLES = Index("variables", Variable)
 """By `variable_key`."""
 FIRST_ROWS = Index("first_rows", int)
@@ -131,6 +184,8 @@ INDEXES: tuple[Index[Any], ...] = (
     CONFLICTS,
     REQUESTS,
     KNOWN,
+    QUESTIONS,
+    SIGNALS,
     VARIABLES,
     FIRST_ROWS,
     DEPOSITS,
@@ -171,6 +226,10 @@ class State(NamedTuple):
     def variable(self, name: str) -> Variable | None:
         return self.get(VARIABLES, variable_key(name))
 
+    def signals(self, start: int, stop: int) -> Iterator[Request]:
+        for position in range(start, min(stop, self.core.standing.signals)):
+            yield self.request(self.get(SIGNALS, str(position)) or 0)
+
     def all_deposits(self) -> list[Deposit]:
         found = (self.get(DEPOSITS, str(position)) for position in range(self.core.deposits))
         return [deposit for deposit in found if deposit is not None]
@@ -178,8 +237,3 @@ class State(NamedTuple):
 
 def answer_key(sender: str, command_id: str) -> str:
     return f"{sender}/{command_id}"
-
-
-def hypothesis_key(question: Question) -> str:
-    """A hypothesis is its set of tested variables, whatever else a request says."""
-    return "\n".join(sorted({variable_key(name) for name in question.tested().values()}))

@@ -3,8 +3,11 @@
 from collections.abc import Callable
 
 from qpd.ledger.accounts import shortfall
+from qpd.ledger.market import market_for
+from qpd.ledger.questions import hypothesis_key
 from qpd.ledger.quotes import price_design
-from qpd.ledger.state import FIRST_ROWS, KNOWN, Refusal, State, hypothesis_key
+from qpd.ledger.rules import in_force
+from qpd.ledger.state import FIRST_ROWS, Refusal, State
 from qpd.messages.commands import RequestTest
 from qpd.messages.events import RecordedWealth, RequestRefused, TestGranted
 from qpd.messages.reasons import Facts, Reason
@@ -27,10 +30,10 @@ def next_turn(state: State, pricer: Pricer = price_design) -> TestGranted | Requ
     number = core.queue[0]
     command = state.request(number).command
     hypothesis = hypothesis_key(command.question)
-    # Whether a hypothesis may be tested again depends on how its open test ends.
+    # Whether it is refused, or a follow-up, depends on how an open test of its variables ends.
     if any(hypothesis_key(state.request(n).command.question) == hypothesis for n in core.open):
         return None
-    result = _price_or_refuse(state, command, hypothesis, pricer)
+    result = _price_or_refuse(state, command, pricer)
     if isinstance(result, Refusal):
         return RequestRefused(
             request=number,
@@ -50,18 +53,17 @@ def next_turn(state: State, pricer: Pricer = price_design) -> TestGranted | Requ
     )
 
 
-def _price_or_refuse(
-    state: State, command: RequestTest, hypothesis: str, pricer: Pricer
-) -> Price | Refusal:
+def _price_or_refuse(state: State, command: RequestTest, pricer: Pricer) -> Price | Refusal:
     core = state.core
     if not core.is_member(command.sender):
         return Refusal(Reason.MEMBER_REVOKED, {"member": command.sender})
-    if known := state.get(KNOWN, hypothesis):
+    if known := in_force(core.terms).answered_by(state, command):
         first = state.request(known).command
         return Refusal(
             Reason.ALREADY_TESTED, {"event": known, "member": first.sender, "request_id": first.id}
         )
-    price = pricer(core.terms.policy, core.standing, command.design)
+    market = market_for(core, command.sender)
+    price = pricer(market.policy, market.standing, command.priced_design)
     if price is None:
         return Refusal(Reason.NO_PRICE, {"limit": MAX_SAMPLES})
     for name in command.question.names():

@@ -100,12 +100,13 @@ class Book:
 
     def _catch_up(self) -> None:
         position = self._cache.load(self.ledger)
-        if position.chain.size:
-            record = self.log.record(position.chain.size)
-            if record is None or record_hash(record) != position.chain.head:
+        seen = position.chain if position.state else (self._cache.seen() or {}).get(self.ledger)
+        if seen is not None:
+            record = self.log.record(seen.size)
+            if record is None or record_hash(record) != seen.head:
                 # The cache is written after the log, so it has seen a history that is now gone.
                 raise IntegrityError(
-                    f"{self.log.path} has lost or changed event {position.chain.size}. "
+                    f"{self.log.path} has lost or changed event {seen.size}. "
                     f"Run `qpd audit`. If you restored it on purpose, delete {self.home.cache}."
                 )
         self.position = position

@@ -1,6 +1,7 @@
 """Stored states, so that no command has to replay its history. Deleting the file loses nothing."""
 
 import functools
+import json
 import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,8 +19,10 @@ from qpd.log.database import connect, transaction
 
 T = TypeVar("T")
 
-CACHE_VERSION = 1
-"""Raise it whenever the state's shape changes: a cache of any other version is emptied."""
+CACHE_VERSION = 2
+"""Raise it whenever the state's shape changes. An older cache then keeps only what it had seen."""
+
+_SEEN = "seen"
 
 _TABLES = {
     "positions": "(ledger TEXT PRIMARY KEY, content BLOB NOT NULL, checksum INTEGER NOT NULL)",
@@ -46,8 +49,9 @@ class StateCache:
         with storage_errors(path):
             make_private_folder(path.parent)
             self.connection = connect(path, "NORMAL")
-            if self.connection.execute("PRAGMA user_version").fetchone()[0] != CACHE_VERSION:
-                self.clear()
+            if self._version() != CACHE_VERSION:
+                with transaction(self.connection):
+                    self._upgrade()
 
     def load(self, ledger: str) -> Position:
         query = "SELECT content, checksum FROM positions WHERE ledger = ?"
@@ -74,6 +78,12 @@ class StateCache:
         with storage_errors(self.path):
             return dict(self.connection.execute("SELECT name, value FROM marks"))
 
+    def seen(self) -> dict[str, Chain] | None:
+        """If an older cache became this one, the size and head that each ledger had there."""
+        if (text := self.marks().get(_SEEN)) is None:
+            return None
+        return {ledger: Chain(size, head) for ledger, (size, head) in json.loads(text).items()}
+
     def ledgers(self) -> list[str]:
         with storage_errors(self.path):
             return [row[0] for row in self.connection.execute("SELECT ledger FROM positions")]
@@ -99,11 +109,7 @@ class StateCache:
     def clear(self, marks: Mapping[str, str] | None = None) -> None:
         """Leave only these marks."""
         with storage_errors(self.path), transaction(self.connection):
-            for table, columns in _TABLES.items():
-                self.connection.execute(f"DROP TABLE IF EXISTS {table}")
-                self.connection.execute(f"CREATE TABLE {table} {columns}")
-            self.connection.executemany("INSERT INTO marks VALUES (?, ?)", (marks or {}).items())
-            self.connection.execute(f"PRAGMA user_version = {CACHE_VERSION}")
+            self._reset(marks or {})
 
     def close(self) -> None:
         self.connection.close()
@@ -124,6 +130,30 @@ class StateCache:
             "REPLACE INTO positions VALUES (?, ?, ?)", (ledger, content, zlib.crc32(content))
         )
         return Position(ledger, State(state.core, Map(), _Entries(self, ledger)), chain)
+
+    def _version(self) -> int:
+        return int(self.connection.execute("PRAGMA user_version").fetchone()[0])
+
+    def _upgrade(self) -> None:
+        """The log rebuilds the states. But only the cache may remember an event that it lost."""
+        version, marks = self._version(), {}
+        if version == CACHE_VERSION:
+            return  # Another process was first.
+        if 0 < version < CACHE_VERSION:
+            marks = self.marks()
+            seen = json.loads(marks.get(_SEEN, "{}"))
+            query = "SELECT ledger, content, checksum FROM positions"
+            for ledger, *stored in self.connection.execute(query).fetchall():
+                seen[ledger] = json.loads(self._checked(*stored))[1][:2]
+            marks[_SEEN] = json.dumps(seen)
+        self._reset(marks)
+
+    def _reset(self, marks: Mapping[str, str]) -> None:
+        for table, columns in _TABLES.items():
+            self.connection.execute(f"DROP TABLE IF EXISTS {table}")
+            self.connection.execute(f"CREATE TABLE {table} {columns}")
+        self.connection.executemany("INSERT INTO marks VALUES (?, ?)", marks.items())
+        self.connection.execute(f"PRAGMA user_version = {CACHE_VERSION}")
 
     def _checked(self, content: bytes, checksum: int) -> bytes:
         if not isinstance(content, bytes) or zlib.crc32(content) != checksum:

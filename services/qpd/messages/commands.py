@@ -16,10 +16,12 @@ from qpd.messages.fields import (
     PositiveCount,
     PublicKey,
     Text,
+    is_null,
 )
-from qpd.messages.terms import SamplePrice, Terms
+from qpd.messages.terms import Outcomes, SamplePrice, Terms
+from qpd.policies.schedule import LEAST_DECAY, MOST_DECAY
 from qpd.stats.design import Design, Question, Value
-from qpd.stats.result import Phrase, Result
+from qpd.stats.result import Phrase, Result, Rounded
 from qpd.stats.variables import Variable
 
 MAX_VARIABLES_PER_COMMAND = 4000
@@ -53,6 +55,17 @@ class OpenLedger(BaseCommand):
     in_folder: bool = Field(
         default=False, description="It begins on SQLite, so no broker may begin it a second time."
     )
+
+
+class AdoptRules(BaseCommand):
+    """Move a ledger to rules 2. On a ledger that has them, declare more outcomes."""
+
+    type: Literal["AdoptRules"] = "AdoptRules"
+    rules: Literal[2]
+    decay: Annotated[float, Field(ge=LEAST_DECAY, le=MOST_DECAY)] | Literal["none"] | None = Field(
+        default=None, description="By default 4. With `none`, q alone still sets the schedule."
+    )
+    outcomes: Outcomes = ()
 
 
 class AdmitMember(BaseCommand):
@@ -111,6 +124,13 @@ class RequestTest(BaseCommand):
     max_cost: Count | None = None
     label: Text | None = None
 
+    @property
+    def priced_design(self) -> Design:
+        """A subgroup is taken to hold half of the rows, unless `usable` says otherwise."""
+        if self.question.where is None or self.design.usable is not None:
+            return self.design
+        return self.design.model_copy(update={"usable": 0.5})
+
 
 class WithdrawRequest(BaseCommand):
     type: Literal["WithdrawRequest"] = "WithdrawRequest"
@@ -125,7 +145,7 @@ class Void(Value):
 
 
 class Verdict(Value):
-    """What a test found. `result` is there only where the ledger's terms disclose it."""
+    """What a test found. `result` or `rounded` is there only where the terms disclose it."""
 
     discovery: bool
     samples_used: Count
@@ -134,6 +154,13 @@ class Verdict(Value):
         description="The same value, encrypted so that the custodian can open the commitment."
     )
     result: Result | None = None
+    rounded: Rounded | None = Field(default=None, exclude_if=is_null)
+    correlated_with: Annotated[tuple[EventNumber, ...], Field(max_length=256)] | None = Field(
+        default=None,
+        exclude_if=is_null,
+        description="The rewarded discovery that has the same signal. "
+        "If none has, the tests that were open at the grant and have it.",
+    )
 
 
 class ReportOutcome(BaseCommand):
@@ -158,6 +185,7 @@ class ExpireTest(BaseCommand):
 
 Command = Annotated[
     OpenLedger
+    | AdoptRules
     | AdmitMember
     | RevokeMember
     | RotateKey

@@ -5,12 +5,14 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from qpd.messages.fields import CommandId, Count, EventNumber, Name
+from qpd.messages.fields import CommandId, Count, EventNumber, Name, is_null
 from qpd.messages.reasons import Facts, Reason
 from qpd.messages.signing import SignedCommand
 from qpd.policies.logspace import LOG_ZERO
 from qpd.policies.policy import Wealth
 from qpd.stats.design import Value
+
+Unrewarded = Literal["follow_up", "out_of_scope", "same_signal"]
 
 
 class RecordedWealth(Value):
@@ -32,6 +34,11 @@ class RecordedWealth(Value):
 class LedgerOpened(Value):
     type: Literal["LedgerOpened"] = "LedgerOpened"
     wealth: RecordedWealth
+
+
+class RulesAdopted(Value):
+    type: Literal["RulesAdopted"] = "RulesAdopted"
+    previous: Literal[1, 2] = Field(description="The rules that were in force before.")
 
 
 class MemberAdmitted(Value):
@@ -103,6 +110,14 @@ class TestSettled(AboutRequest):
     type: Literal["TestSettled"] = "TestSettled"
     discovery: bool
     wealth: RecordedWealth
+    unrewarded: Unrewarded | None = Field(
+        default=None, exclude_if=is_null, description="Why a discovery earned nothing."
+    )
+    related: EventNumber | None = Field(
+        default=None,
+        exclude_if=is_null,
+        description="The request that this one follows up, or whose signal it shares.",
+    )
 
 
 class CommandRefused(Value):
@@ -116,6 +131,7 @@ class CommandRefused(Value):
 
 Body = Annotated[
     LedgerOpened
+    | RulesAdopted
     | MemberAdmitted
     | MemberRevoked
     | KeyRotated

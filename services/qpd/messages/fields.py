@@ -7,7 +7,8 @@ from pydantic import AfterValidator, Field, StringConstraints
 from qpd.messages.keys import check_public_key
 from qpd.stats.design import MAX_SAMPLES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest format of an event."""
 
 MANAGER = "manager"
 CUSTODIAN = "custodian"
@@ -27,3 +28,8 @@ Text = Annotated[str, StringConstraints(max_length=500)]
 Count = Annotated[int, Field(ge=0, le=MAX_SAMPLES)]
 PositiveCount = Annotated[int, Field(ge=1, le=MAX_SAMPLES)]
 EventNumber = Annotated[int, Field(ge=1, lt=2**53)]
+
+
+def is_null(value: object) -> bool:
+    """For a field that format 1 lacks, so that a record with no use for it is of format 1."""
+    return value is None

@@ -12,6 +12,9 @@ class Reason(StrEnum):
     ID_REUSED = "id_reused"
     NOT_PERMITTED = "not_permitted"
     ALREADY_OPEN = "already_open"
+    TOO_MANY_OUTCOMES = "too_many_outcomes"
+    ALREADY_ADOPTED = "already_adopted"
+    TESTS_OPEN = "tests_open"
     NAME_TAKEN = "name_taken"
     TOO_MANY_MEMBERS = "too_many_members"
     UNKNOWN_MEMBER = "unknown_member"
@@ -42,6 +45,11 @@ _SENTENCES = {
     Reason.ID_REUSED: "the ID {id} belongs to another command (event {event}). Choose a new ID.",
     Reason.NOT_PERMITTED: "{sender} may not send {command}.",
     Reason.ALREADY_OPEN: "this ledger is already open.",
+    Reason.TOO_MANY_OUTCOMES: "a ledger declares at most {limit} outcomes.",
+    Reason.ALREADY_ADOPTED: "this ledger already has rules {rules}. Its schedule cannot change, "
+    "so all that is left to adopt is more outcomes.",
+    Reason.TESTS_OPEN: "the rules cannot change while tests are open ({open} now). "
+    "Try again when they are settled.",
     Reason.NAME_TAKEN: "the name {name} is taken.",
     Reason.TOO_MANY_MEMBERS: "a ledger holds at most {limit} members.",
     Reason.UNKNOWN_MEMBER: "{name} is not a current member.",
@@ -55,7 +63,7 @@ _SENTENCES = {
     Reason.INVALID_QUESTION: "the variables do not fit the test.",
     Reason.QUEUE_FULL: "the queue is full, at {limit} requests. Wait, then ask under a new ID.",
     Reason.MEMBER_REVOKED: "{member} was revoked while the request waited.",
-    Reason.ALREADY_TESTED: "the result for these variables is already known. "
+    Reason.ALREADY_TESTED: "the result is already known. "
     "See request {request_id} of {member} (event {event}).",
     Reason.NO_PRICE: "no database of up to {limit} rows gives that power at that effect. "
     "Ask for a larger effect or less power.",

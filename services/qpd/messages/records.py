@@ -13,7 +13,8 @@ from typing import Annotated, Literal
 from pydantic import Field, ValidationError
 
 from qpd.errors import IntegrityError
-from qpd.messages.events import Body, Event
+from qpd.messages import commands
+from qpd.messages.events import Body, Event, TestSettled
 from qpd.messages.fields import FORMAT_VERSION, Digest, EventNumber, LedgerId
 from qpd.messages.keys import PrivateKey, verify
 from qpd.messages.problems import first_problem
@@ -32,7 +33,7 @@ _END_OF_TIME_MS = 253_402_300_800_000  # The year 10000, which dates cannot show
 
 
 class Header(Value):
-    version: Literal[1]
+    version: Literal[1, 2] = Field(description="The oldest format that can hold this event.")
     ledger: LedgerId
     number: EventNumber
     time_ms: Annotated[int, Field(ge=0, lt=_END_OF_TIME_MS)]
@@ -58,9 +59,25 @@ def record_hash(record: bytes) -> str:
     return hashlib.sha256(record).hexdigest()
 
 
+def format_of(event: Event) -> Literal[1, 2]:
+    """2 only if the event holds something of rules 2. So releases before it read all the rest."""
+    if isinstance(event.body, TestSettled) and (event.body.unrewarded or event.body.related):
+        return 2
+    match event.cause.command:
+        case commands.OpenLedger(terms=terms):
+            return terms.rules
+        case commands.RequestTest(question=question) if question.where is not None:
+            return 2
+        case commands.ReportOutcome(outcome=commands.Verdict() as verdict):
+            return 1 if verdict.rounded is None and verdict.correlated_with is None else 2
+        case commands.AdoptRules():
+            return 2
+    return 1
+
+
 def seal(event: Event, previous: str, key: PrivateKey) -> bytes:
     header = Header(
-        version=1,
+        version=format_of(event),
         ledger=event.cause.command.ledger,
         number=event.number,
         time_ms=event.time_ms,
@@ -93,4 +110,9 @@ def parse_record(record: bytes, last_cause: SignedCommand | None = None) -> Seal
     except ValidationError as error:
         raise IntegrityError(f"it does not parse: {first_problem(error)}") from None
     event = Event(header.number, header.time_ms, header.body, cause)
+    if header.version != format_of(event):
+        raise IntegrityError(
+            f"it has format version {header.version}, and the content of version "
+            f"{format_of(event)}: either it was changed, or you need a newer qpd"
+        )
     return Sealed(event, header.ledger, header.previous, tail[2].decode(), record)

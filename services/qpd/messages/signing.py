@@ -11,7 +11,7 @@ import rfc8785
 from pydantic import TypeAdapter, ValidationError
 
 from qpd.errors import InputError, QpdError
-from qpd.messages.commands import Command, DescribeVariables
+from qpd.messages.commands import Command, DescribeVariables, OpenLedger
 from qpd.messages.keys import PrivateKey, verify
 from qpd.messages.problems import first_problem
 
@@ -58,8 +58,11 @@ def command_adapter() -> TypeAdapter[Command]:
 
 
 def sign(command: Command, key: PrivateKey) -> SignedCommand:
+    fields = command.model_dump(mode="json", exclude_none=True)
+    if isinstance(command, OpenLedger) and command.terms.rules == 1:
+        del fields["terms"]["rules"], fields["terms"]["outcomes"]  # Format 1 has neither.
     try:
-        canonical = rfc8785.dumps(command.model_dump(mode="json", exclude_none=True))
+        canonical = rfc8785.dumps(fields)
     except ValueError as error:
         raise InputError(f"The command cannot be written as JSON: {error}.") from None
     if len(canonical) > _size_limit(command):

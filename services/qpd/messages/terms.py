@@ -1,15 +1,18 @@
-"""The terms that a ledger is opened on. Only the price of a sample can change later."""
+"""The terms that a ledger is opened on. The manager can change the price, and adopt rules 2."""
 
 from decimal import Decimal, localcontext
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, StringConstraints
+from pydantic import Field, StringConstraints, model_validator
 
 from qpd.messages.fields import PositiveCount
 from qpd.policies.policy import Policy
-from qpd.stats.design import Value
+from qpd.stats.design import Value, VariableName
 
 Disclosure = Literal["discoveries", "all", "none"]
+
+MAX_OUTCOMES = 500
+Outcomes = Annotated[tuple[VariableName, ...], Field(max_length=MAX_OUTCOMES)]
 
 
 class SamplePrice(Value):
@@ -26,6 +29,7 @@ class SamplePrice(Value):
 
 
 class Terms(Value):
+    rules: Literal[1, 2] = Field(default=1, description="A history that names none has rules 1.")
     policy: Policy = Field(default_factory=Policy)
     initial: PositiveCount | None = Field(
         default=None, description="Rows of the first deposit that start the database. Null is all."
@@ -38,6 +42,15 @@ class Terms(Value):
         default=100, description="The most requests that one member may have waiting."
     )
     price: SamplePrice | None = None
+    outcomes: Outcomes = Field(
+        default=(), description="If there are any, only an association with one of them can earn."
+    )
+
+    @model_validator(mode="after")
+    def _check_rules(self) -> Self:
+        if self.rules == 1 and (self.outcomes or self.policy.decay is not None):
+            raise ValueError("a decay and outcomes belong to rules 2, not to rules 1")
+        return self
 
     def discloses(self, discovery: bool) -> bool:
         return self.disclose == "all" or (self.disclose == "discoveries" and discovery)

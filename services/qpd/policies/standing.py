@@ -42,6 +42,40 @@ class Usage(NamedTuple):
     """What its discoveries put into pool B, less what its tests drew."""
 
 
+Books = tuple[Standing, dict[str, Usage]]
+
+
+def after_grant(books: Books, member: str, wealth: Wealth, samples: int) -> Books:
+    standing, usage = books
+    own = _with_gain(usage.get(member, Usage()), standing.wealth, wealth)
+    return standing._replace(wealth=wealth, samples=samples), {**usage, member: own}
+
+
+def after_outcome(
+    books: Books, member: str, wealth: Wealth, discovery: bool, rewarded: bool
+) -> Books:
+    standing, usage = books
+    own = _with_gain(usage[member], standing.wealth, wealth)
+    own = own._replace(settled=own.settled + 1, signals=own.signals + rewarded)
+    standing = standing._replace(
+        wealth=wealth,
+        settled=standing.settled + 1,
+        discoveries=standing.discoveries + discovery,
+        unrewarded=standing.unrewarded + (discovery and not rewarded),
+    )
+    return standing, {**usage, member: own}
+
+
+def after_leaving(usage: dict[str, Usage], member: str) -> dict[str, Usage]:
+    """Nothing in pool B is kept for a revoked member."""
+    own = usage.get(member)
+    return {**usage, member: own._replace(surplus=0.0)} if own and own.surplus > 0 else usage
+
+
+def _with_gain(usage: Usage, before: Wealth, after: Wealth) -> Usage:
+    return usage._replace(surplus=usage.surplus + (math.exp(after.log_b) - math.exp(before.log_b)))
+
+
 def member_standing(standing: Standing, usage: Mapping[str, Usage], member: str | None) -> Standing:
     """The standing that prices this member's test, so that no other member can spoil it.
 

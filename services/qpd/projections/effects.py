@@ -9,7 +9,7 @@ from qpd.ledger.position import Position
 from qpd.ledger.state import Request, State
 from qpd.messages import commands, events
 from qpd.messages.events import Event
-from qpd.projections.market import Moment
+from qpd.projections.moment import Moment
 from qpd.projections.statements import lines_of
 
 Progress = Literal[
@@ -36,16 +36,14 @@ def progress_of(request: Request) -> Progress:
         case "granted":
             return "running"
         case "decided":
-            outcome = request.outcome
-            found = isinstance(outcome, commands.Verdict) and outcome.discovery
-            return "discovery" if found else "no_discovery"
+            return "discovery" if request.is_discovery else "no_discovery"
         case stage:
             return stage
 
 
 def record_effects(tables: sqlite3.Connection, step: Step) -> None:
     ledger, event, body = step.before.ledger, step.event, step.event.body
-    market = Moment.of(step.after.core).to_text()
+    market = Moment.text_of(step.after.core)
     tables.execute(
         "INSERT INTO events VALUES (?, ?, ?, ?, ?)",
         (ledger, event.number, body.type, market, step.record),
@@ -54,6 +52,7 @@ def record_effects(tables: sqlite3.Connection, step: Step) -> None:
         row = (ledger, member, event.number, body.type)
         tables.execute("INSERT INTO concerns VALUES (?, ?, ?, ?)", row)
     _record_lines(tables, step)
+    _record_usage(tables, step)
     if isinstance(body, events.TestRequested | events.AboutRequest):
         request = step.after.request(getattr(body, "request", event.number))
         tables.execute(
@@ -82,13 +81,21 @@ def _record_lines(tables: sqlite3.Connection, step: Step) -> None:
         tables.execute(_ADD_TO_TOTAL, (core.ledger, member, line.kind, line.credits))
 
 
+def _record_usage(tables: sqlite3.Connection, step: Step) -> None:
+    core, before = step.after.core, step.before.state.core.usage if step.before.state else {}
+    for member, usage in core.usage.items() if core.usage is not before else ():
+        if usage != before.get(member):
+            row = (core.ledger, member, step.event.number, *usage)
+            tables.execute("INSERT INTO usage VALUES (?, ?, ?, ?, ?, ?)", row)
+
+
 def _record_point(tables: sqlite3.Connection, step: Step, request: Request) -> None:
     ledger, standing = step.before.ledger, step.after.core.standing
     earlier = tables.execute(
         "SELECT spent FROM points WHERE ledger = ? AND tests = ?", (ledger, standing.settled - 1)
     ).fetchone()
     tables.execute(
-        "INSERT INTO points VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT INTO points VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         (
             ledger,
             standing.settled,
@@ -97,6 +104,7 @@ def _record_point(tables: sqlite3.Connection, step: Step, request: Request) -> N
             request.number,
             standing.samples,
             standing.wealth.log_total,
+            step.after.core.log_floor,
             grant_of(request).cost + (earlier[0] if earlier else 0),
             standing.discoveries,
         ),

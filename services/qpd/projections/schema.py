@@ -4,20 +4,22 @@ from pathlib import Path
 
 from qpd.errors import IntegrityError
 from qpd.files import storage_errors
-from qpd.log.cache import StateCache
+from qpd.log.cache import CACHE_VERSION, StateCache
 from qpd.log.database import transaction
 from qpd.log.tree import TREE_TABLES, TREE_VERSION
 
-PROJECTION_VERSION = 1
+PROJECTION_VERSION = 2
 """Raise it whenever a table or its meaning changes: read models of any other are built again."""
 
 _BUILT_AS = "built_as"
-_VERSIONS = f"{PROJECTION_VERSION}.{TREE_VERSION}"
+_VERSIONS = f"{PROJECTION_VERSION}.{TREE_VERSION}.{CACHE_VERSION}"
 _TABLES = {
     "ledgers": "(ledger TEXT PRIMARY KEY, checkpoint TEXT, halted_at INTEGER, cause TEXT)",
-    # `market` is all that a quote at the event needs.
+    # `market` and `usage` are all that a quote at the event needs.
     "events": "(ledger TEXT, number INTEGER, type TEXT, market TEXT, record BLOB,"
     " PRIMARY KEY (ledger, number))",
+    "usage": "(ledger TEXT, member TEXT, number INTEGER, settled INTEGER, signals INTEGER,"
+    " surplus REAL, PRIMARY KEY (ledger, member, number)) WITHOUT ROWID",
     "concerns": "(ledger TEXT, member TEXT, number INTEGER, type TEXT,"
     " PRIMARY KEY (ledger, member, number)) WITHOUT ROWID",
     "requests": "(ledger TEXT, number INTEGER, member TEXT, stage TEXT,"
@@ -27,7 +29,7 @@ _TABLES = {
     "totals": "(ledger TEXT, member TEXT, kind TEXT, credits INTEGER, count INTEGER,"
     " PRIMARY KEY (ledger, member, kind)) WITHOUT ROWID",
     "points": "(ledger TEXT, tests INTEGER, number INTEGER, time_ms INTEGER, request INTEGER,"
-    " samples INTEGER, log_wealth REAL, spent INTEGER, discoveries INTEGER,"
+    " samples INTEGER, log_wealth REAL, log_floor REAL, spent INTEGER, discoveries INTEGER,"
     " PRIMARY KEY (ledger, tests)) WITHOUT ROWID",
     "revocations": "(ledger TEXT, member TEXT, number INTEGER,"
     " PRIMARY KEY (ledger, member)) WITHOUT ROWID",

@@ -7,8 +7,9 @@ from qpd.ledger.position import Position
 from qpd.ledger.state import Request, State
 from qpd.log.cache import StateCache
 from qpd.log.tree import Tree
+from qpd.policies.standing import Usage
 from qpd.projections.effects import Progress
-from qpd.projections.market import Moment
+from qpd.projections.moment import Moment
 from qpd.projections.source import Halt
 from qpd.projections.statements import Line, Statement
 
@@ -33,6 +34,7 @@ class Point(NamedTuple):
     request: int
     samples: int
     log_wealth: float
+    log_floor: float
     spent: int
     discoveries: int
 
@@ -72,7 +74,15 @@ class View:
 
     def moment(self, number: int) -> Moment | None:
         row = self._one("SELECT market FROM events WHERE ledger = ? AND number = ?", number)
-        return Moment.from_text(number, row[0]) if row else None
+        if row is None:
+            return None
+        query = (
+            "SELECT settled, signals, surplus FROM usage"
+            " WHERE ledger = ? AND member = ? AND number <= ? ORDER BY number DESC LIMIT 1"
+        )
+        core = self.state.core
+        usage = {m: Usage(*found) for m in core.usage if (found := self._one(query, m, number))}
+        return Moment.from_text(number, row[0], core.terms, usage)
 
     def requests(
         self, window: Window, member: str | None = None, stage: Progress | None = None
@@ -109,8 +119,8 @@ class View:
         settled = self.state.core.standing.settled
         count = min(settled, most)
         query = (
-            "SELECT tests, number, time_ms, request, samples, log_wealth, spent, discoveries"
-            " FROM points WHERE ledger = ? AND tests = ?"
+            "SELECT tests, number, time_ms, request, samples, log_wealth, log_floor, spent,"
+            " discoveries FROM points WHERE ledger = ? AND tests = ?"
         )
         return [Point(*self._one(query, settled * (n + 1) // count)) for n in range(count)]
 

@@ -3,13 +3,17 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from qpd.errors import InputError, IntegrityError
+from qpd.ledger.adoption import terms_after
 from qpd.ledger.quotes import price_design
+from qpd.ledger.rules import in_force
 from qpd.messages import commands, events
 from qpd.messages.terms import Terms
-from qpd.policies.policy import Policy, Standing
+from qpd.policies.policy import Policy
+from qpd.policies.schedule import Schedule
+from qpd.policies.standing import Books, Standing, after_grant, after_leaving, after_outcome
 from qpd.stats.design import Design
 
 
@@ -22,9 +26,19 @@ class Granted(NamedTuple):
 
 class Settled(NamedTuple):
     request: int
+    member: str
     discovery: bool
+    rewarded: bool
     log_p_value: float | None
     """None where it was hidden, or where the test gave none."""
+
+
+class Revoked(NamedTuple):
+    member: str
+
+
+class Adopted:
+    """The ledger moved from rules 1 to rules 2."""
 
 
 @dataclass(slots=True)
@@ -32,8 +46,9 @@ class History:
     """The grants and outcomes of a ledger, in the order in which they happened."""
 
     terms: Terms
+    """As they are at the end."""
     initial: int = 0
-    steps: list[Granted | Settled] = field(default_factory=list)
+    steps: list[Granted | Settled | Revoked | Adopted] = field(default_factory=list)
     not_granted: int = 0
     """Requests that were refused at their turn, withdrawn, or are still waiting."""
     hidden: int = 0
@@ -70,7 +85,12 @@ def read_history(history_events: Iterable[events.Event]) -> History:
                 history.initial = samples
             case events.PriceSet(), commands.SetPrice(price=price):
                 history.terms = history.terms.model_copy(update={"price": price})
-            case events.TestRequested(), commands.RequestTest(design=design):
+            case events.RulesAdopted(previous=previous), commands.AdoptRules() as adoption:
+                history.terms = terms_after(history.terms, adoption)
+                history.steps += [Adopted()] if previous != adoption.rules else []
+            case events.MemberRevoked(), commands.RevokeMember(name=name):
+                history.steps.append(Revoked(name))
+            case events.TestRequested(), commands.RequestTest(priced_design=design):
                 waiting[event.number] = design
             case events.TestGranted(request=request, member=member, cost=cost), _:
                 history.steps.append(Granted(request, member, waiting.pop(request), cost))
@@ -82,41 +102,57 @@ def read_history(history_events: Iterable[events.Event]) -> History:
     return history
 
 
-def reprice(history: History, policy: Policy, *, with_discoveries: bool = True) -> Repricing | None:
+def reprice(
+    history: History,
+    policy: Policy,
+    *,
+    with_discoveries: bool = True,
+    rules: Literal[1, 2] | None = None,
+) -> Repricing | None:
     """The same tests with the same verdicts, or None if one of them would have no price.
 
     Every policy gives a test the power that was asked for, so a true effect is as likely to be
     found under one as another. Judging old p-values at new levels would ignore the extra rows.
+    `rules` prices the whole history. Without it, each test has the rules that it had.
     """
-    standing = Standing(policy.opening_wealth(), history.initial)
+    last = in_force(Terms(rules=rules or history.terms.rules)).pricing(policy)
+    began_earlier = rules is None and any(isinstance(step, Adopted) for step in history.steps)
+    pricing = policy.model_copy(update={"decay": None}) if began_earlier else last
+    books: Books = Standing(policy.opening_wealth(), history.initial), {}
     log_levels: dict[int, float] = {}
     costs: list[int] = []
     by_member: Counter[str] = Counter()
     doubtful = 0
     for step in history.steps:
-        if isinstance(step, Granted):
-            price = price_design(policy, standing, step.design)
-            if price is None:
-                return None
-            standing = standing._replace(wealth=price.wealth, samples=price.samples)
-            log_levels[step.request] = price.log_level
-            costs.append(price.cost)
-            by_member[step.member] += price.cost
-            continue
-        log_level = log_levels.pop(step.request)
-        if step.log_p_value is not None:
-            doubtful += (step.log_p_value <= log_level) != step.discovery
-        discovery = step.discovery and with_discoveries
-        wealth = policy.rewarded(standing.wealth, log_level) if discovery else standing.wealth
-        standing = Standing(
-            wealth, standing.samples, standing.settled + 1, standing.discoveries + discovery
-        )
-    return Repricing(costs, dict(by_member), standing.wealth.log_total, doubtful)
+        match step:
+            case Adopted():
+                pricing = last
+            case Revoked(member):
+                books = books[0], after_leaving(books[1], member)
+            case Granted(request, member, design, _):
+                price = price_design(pricing, pricing.standing_of(member, *books), design)
+                if price is None:
+                    return None
+                books = after_grant(books, member, price.wealth, price.samples)
+                log_levels[request] = price.log_level
+                costs.append(price.cost)
+                by_member[member] += price.cost
+            case Settled(request, member, discovery, rewarded, log_p_value):
+                log_level, wealth = log_levels.pop(request), books[0].wealth
+                if log_p_value is not None:
+                    doubtful += (log_p_value <= log_level) != discovery
+                rewarded = rewarded and with_discoveries
+                wealth = pricing.rewarded(wealth, log_level) if rewarded else wealth
+                books = after_outcome(books, member, wealth, discovery, rewarded)
+    return Repricing(costs, dict(by_member), books[0].wealth.log_total, doubtful)
 
 
-def variants(policy: Policy, names: Sequence[str], q: float | None) -> list[Policy]:
-    """The ledger's policy under other names, and with another q if one is given."""
-    settings = {**policy.model_dump(), "q": policy.q if q is None else q}
+def variants(
+    policy: Policy, names: Sequence[str], q: float | None, decay: float | None = None
+) -> list[Policy]:
+    """The ledger's policy under other names. A q or a decay gives the schedule as `init` would."""
+    schedule = policy.schedule if q is None and decay is None else Schedule.chosen(q, decay)
+    settings = policy.model_dump() | schedule._asdict()
     return [
         Policy(**{**settings, "name": name, "k": policy.k if name == "asr" else 1.0})
         for name in names
@@ -132,4 +168,5 @@ def _add_outcome(history: History, body: events.TestSettled, command: commands.C
         history.hidden += 1
     else:
         log_p_value = outcome.result.log_p_value
-    history.steps.append(Settled(body.request, body.discovery, log_p_value))
+    rewarded = body.discovery and body.unrewarded is None
+    history.steps.append(Settled(body.request, body.member, body.discovery, rewarded, log_p_value))

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints, field_validator
 
 from qpd.errors import InputError
 
@@ -64,6 +64,17 @@ class Question(Value):
     sigma: float | None = None
     p0: float | None = None
     effect_allele: VariableName | None = None
+    where: Annotated[str, StringConstraints(max_length=401)] | None = Field(
+        default=None, description="NAME=VALUE: test an association in this subgroup alone."
+    )
+
+    @field_validator("where")
+    @classmethod
+    def _check_condition(cls, text: str | None) -> str | None:
+        name, _, value = (text or "").partition("=")
+        if text is not None and not (name.strip() and value.strip()):
+            raise ValueError(f"it takes NAME=VALUE, such as sex=female, not {text[:60]!r}")
+        return text
 
     def tested(self) -> dict[str, str]:
         """The tested variables, by role. Covariates are not among them."""
@@ -71,4 +82,5 @@ class Question(Value):
 
     def names(self) -> tuple[str, ...]:
         """Every variable that the test reads, spelled as the member spelled it."""
-        return (*self.tested().values(), *self.covariates)
+        subgroup = (self.where.partition("=")[0].strip(),) if self.where else ()
+        return (*self.tested().values(), *self.covariates, *subgroup)

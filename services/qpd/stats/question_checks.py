@@ -22,7 +22,7 @@ def check_roles(info: FamilyInfo, question: Question) -> None:
     taken = {option.name: option for option in (*info.roles, *info.values)}
     given = [name for name in Question.model_fields if getattr(question, name) not in (None, ())]
     for name in given:
-        if name not in taken:
+        if name not in taken and name != "where":
             raise QuestionError(
                 f"The {info.name} test does not take {flag(name)}. "
                 f"It takes {', '.join(map(flag, taken))}."
@@ -41,8 +41,8 @@ def check_roles(info: FamilyInfo, question: Question) -> None:
 
 def _check_distinct(question: Question) -> None:
     seen: dict[str, str] = {}
-    covariates = (("covariates", name) for name in question.covariates)
-    for role, name in (*question.tested().items(), *covariates):
+    roles = (*question.tested(), *("covariates" for _ in question.covariates), "where")
+    for role, name in zip(roles, question.names(), strict=False):
         key = variable_key(name)
         if key in seen:
             raise QuestionError(

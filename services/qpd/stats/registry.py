@@ -5,12 +5,13 @@ import importlib
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from qpd.stats import design_checks, question_checks
-from qpd.stats.design import Design, DesignError, Question
+from qpd.stats.design import Design, DesignError, Question, QuestionError
 from qpd.stats.family import Family, FamilyInfo
 from qpd.stats.result import Result
+from qpd.stats.subgroups import Condition
 from qpd.stats.variables import Variable
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ __all__ = [
     "least_samples",
     "log_level",
     "menu_effects",
+    "null_kind",
     "run_test",
     "short_power",
 ]
@@ -47,6 +49,19 @@ FAMILY_NAMES: tuple[str, ...] = (
 )
 """Each is a module of `qpd.stats.families`, with underscores for hyphens."""
 _NOTABLE_SHORTFALL = 0.02
+
+NullKind = Literal["mean", "paired", "association"]
+_NULL_KINDS: dict[str, NullKind] = {
+    "z": "mean",
+    "t": "mean",
+    "proportion": "mean",
+    "paired-t": "paired",
+}
+
+
+def null_kind(test: str) -> NullKind:
+    """What a family's null is about: a mean or share, a paired difference, or an association."""
+    return _NULL_KINDS.get(test, "association")
 
 
 @lru_cache(maxsize=64)
@@ -117,16 +132,21 @@ def short_power(design: Design, n: int, log_granted: float) -> float | None:
 
 def check_roles(design: Design, question: Question) -> None:
     """Raise `QuestionError` for the slips that can be seen without the catalogue."""
+    if question.where is not None and null_kind(design.test) != "association":
+        # A variant's mean in the cases, and then in the controls, would give away its test.
+        raise QuestionError(f"--where is for tests of an association, and {design.test} is not.")
     question_checks.check_roles(describe(design.test), question)
 
 
 def check_question(design: Design, question: Question, variables: Mapping[str, Variable]) -> None:
     """Raise `QuestionError` unless the variables, keyed by `question.names()`, fit the test."""
     family = _family(design.test)
-    question_checks.check_roles(family.info, question)
+    check_roles(design, question)
     by_role = {role: variables[name] for role, name in question.tested().items()}
     question_checks.check_kinds(family.info, by_role)
     question_checks.check_covariates(variables[name] for name in question.covariates)
+    if condition := Condition.of(question):
+        condition.code_in(variables[condition.name])
     if family.check_variables is not None:
         family.check_variables(design, question, by_role)
 

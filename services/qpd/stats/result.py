@@ -24,6 +24,16 @@ class Result(Value):
     effect_allele: Phrase | None = None
 
 
+class Rounded(Value):
+    """A follow-up's result: no p-value, and figures rounded to about half a standard error."""
+
+    measure: Phrase
+    estimate: float | None = None
+    interval: tuple[float | None, float | None] | None = None
+    direction: Literal["positive", "negative", "none"] = "none"
+    effect_allele: Phrase | None = None
+
+
 class Untestable(Exception):
     """The rows give no p-value. The message is published, so it holds no value or small count."""
 

@@ -12,6 +12,7 @@ from qpd.stats.column import Column
 from qpd.stats.design import Design, Question
 from qpd.stats.family import Family
 from qpd.stats.result import Result, Untestable
+from qpd.stats.subgroups import Condition, rounded_size
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -124,6 +125,34 @@ def no_variation(name: str) -> Untestable:
     return Untestable("no_variation", f"{name!r} does not vary among the complete rows.")
 
 
+def rows_read(question: Question, columns: Mapping[str, Column]) -> tuple[Mask, Mask]:
+    """The complete rows that a test reads, and those that its subgroup leaves out."""
+    complete = np.logical_and.reduce([np.isfinite(columns[n].values) for n in question.names()])
+    inside = np.True_
+    if condition := Condition.of(question):
+        column = columns[condition.name]
+        inside = column.values == condition.code_in(column.variable)
+    return complete & inside, complete & ~inside
+
+
+def sample_of(
+    question: Question, columns: Mapping[str, Column], rows: Mask, min_group: int
+) -> Sample:
+    size = int(np.count_nonzero(rows))
+
+    def kept(name: str) -> Column:
+        column = columns[name]
+        values = column.values if size == len(rows) else column.values[rows]
+        return Column(column.variable, np.asarray(values, dtype=np.float64))
+
+    return Sample(
+        {role: kept(name) for role, name in question.tested().items()},
+        tuple(map(kept, question.covariates)),
+        size,
+        max(min_group, 1),
+    )
+
+
 def run_on_complete_rows(
     family: Family,
     design: Design,
@@ -131,29 +160,27 @@ def run_on_complete_rows(
     columns: Mapping[str, Column],
     min_group: int,
 ) -> Result:
-    complete = np.logical_and.reduce([np.isfinite(columns[n].values) for n in question.names()])
-    size = int(np.count_nonzero(complete))
-
-    def kept(name: str) -> Column:
-        column = columns[name]
-        values = column.values if size == len(complete) else column.values[complete]
-        return Column(column.variable, np.asarray(values, dtype=np.float64))
-
-    sample = Sample(
-        {role: kept(name) for role, name in question.tested().items()},
-        tuple(map(kept, question.covariates)),
-        size,
-        max(min_group, 1),
-    )
+    rows, left_out = rows_read(question, columns)
+    sample, condition = sample_of(question, columns, rows, min_group), Condition.of(question)
+    if condition and min(sample.size, int(left_out.sum())) < sample.min_group:
+        raise Untestable(
+            "small_group",
+            f"The subgroup, or the rest, is below the minimum of {sample.min_group} complete rows.",
+        )
     sample.require_rows(1)
     try:
         # An overflow shows as a figure that is not finite, which `Sample.result` deals with.
         with np.errstate(all="ignore"):
-            return family.run(design, question, sample)
+            result = family.run(design, question, sample)
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         raise Untestable(
             "not_computable", "The values are too extreme for the test to be computed."
         ) from error
+    if condition is None:
+        return result
+    measure = f"{result.measure[:580]}, where {condition.name} = {condition.value}"
+    size = rounded_size(sample.size, sample.min_group)
+    return result.model_copy(update={"measure": measure, "samples_used": size})
 
 
 def _finite(value: float | None) -> float | None:

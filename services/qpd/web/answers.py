@@ -18,6 +18,7 @@ from qpd.stats.design import Design, Question
 _PUBLIC_FIELDS = ("type", "request", "cost", "samples", "log_level", "discovery", "wealth")
 _IN_GENERAL = {
     "LedgerOpened": "The ledger was opened",
+    "RulesAdopted": "The rules or the outcomes were changed",
     "MemberAdmitted": "A member was admitted",
     "MemberRevoked": "A member was revoked",
     "KeyRotated": "A key was replaced",
@@ -52,6 +53,7 @@ class Totals(Answer):
     log_floor: float
     tests: int = Field(description="Settled tests, void ones included.")
     discoveries: int
+    signals: int = Field(description="The rewarded discoveries.")
     open: int
     queued: int
     members: int
@@ -79,9 +81,10 @@ class LedgerSummary(Current):
                 samples=standing.samples,
                 reserve=core.reserve,
                 log_wealth=standing.wealth.log_total,
-                log_floor=core.terms.policy.log_floor(standing.samples - core.initial_samples),
+                log_floor=core.log_floor,
                 tests=standing.settled,
                 discoveries=standing.discoveries,
+                signals=standing.signals,
                 open=len(core.open),
                 queued=len(core.queue),
                 members=sum(account.active for account in core.accounts.values()) - 1,

@@ -4,10 +4,10 @@ import functools
 from collections.abc import Sequence
 
 from qpd.ledger import quotes
-from qpd.ledger.quotes import Menu, MenuItem, Quote
-from qpd.ledger.state import Core
-from qpd.projections.market import Market, Moment
-from qpd.stats.design import Design, DesignError
+from qpd.ledger.quotes import Menu, Quote
+from qpd.messages.fields import MANAGER
+from qpd.projections.moment import Moment
+from qpd.stats.design import Design
 from qpd.web.problems import Problem
 from qpd.web.visit import Visit
 
@@ -23,36 +23,32 @@ async def moment_at(visit: Visit, event: int | None) -> Moment:
     return moment
 
 
-async def quote(visit: Visit, moment: Moment, design: Design) -> Quote:
-    core, market = visit.core, moment.market
+def payer(visit: Visit, member: str | None) -> str:
+    """Whose prices to give: the named member's, else the token's holder's, else the manager's."""
+    if member:
+        visit.need_member(member)
+        return member
+    return visit.token.holder if visit.token and visit.token.role == "member" else MANAGER
+
+
+async def quote(visit: Visit, moment: Moment, design: Design, member: str) -> Quote:
+    market = moment.market_for(member)
     found = await visit.site.work.result(
         visit.caller.name,
-        ("quote", core.ledger, market, design),
-        lambda: quotes.quote(market.on(core), design),
+        ("quote", visit.ledger, market, design),
+        lambda: quotes.quote_in(market, design, member, moment.event, moment.waiting),
     )
-    if (found.event, found.waiting) == (moment.event, moment.waiting):
+    if (found.member, found.event, found.waiting) == (member, moment.event, moment.waiting):
         return found
-    return found.model_copy(update={"event": moment.event, "waiting": moment.waiting})
+    now = {"member": member, "event": moment.event, "waiting": moment.waiting}
+    return found.model_copy(update=now)
 
 
-async def menu(visit: Visit, moment: Moment, designs: Sequence[Design]) -> Menu:
+async def menu(visit: Visit, moment: Moment, designs: Sequence[Design], member: str) -> Menu:
     """Each cell is a job of its own, so a large menu holds nobody up for longer than a quote."""
-    core, market = visit.core, moment.market
-    items, errors = [], []
+    market, cells = moment.market_for(member), []
     for design in designs:
-        key = ("cell", core.ledger, market, design)
-        try:
-            work = functools.partial(_cell, core, market, design)
-            items.append(await visit.site.work.result(visit.caller.name, key, work))
-        except DesignError as error:
-            errors.append(error)
-            blank = dict.fromkeys(("cost", "samples", "log_level", "money"))
-            items.append(MenuItem(effect=design.effect, power=design.power, **blank))
-    if len(errors) == len(designs):
-        raise errors[0]
-    currency = market.price.currency if market.price else None
-    return Menu(test=designs[0].test, menu=tuple(items), currency=currency, event=moment.event)
-
-
-def _cell(core: Core, market: Market, design: Design) -> MenuItem:
-    return quotes.menu(market.on(core), [design]).menu[0]
+        key = ("cell", visit.ledger, market, design)
+        work = functools.partial(quotes.menu_cell, market, design)
+        cells.append(await visit.site.work.result(visit.caller.name, key, work))
+    return quotes.menu_of(market, cells, member, moment.event)

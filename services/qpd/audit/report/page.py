@@ -9,7 +9,8 @@ from qpd.audit.report.summary import Summary
 from qpd.audit.result import AuditResult
 from qpd.errors import InputError
 from qpd.files import storage_errors
-from qpd.ledger.narration import from_log, name_test
+from qpd.ledger import promise
+from qpd.ledger.narration import from_log, name_test, why_unrewarded
 
 _START = b"<!doctype html>"
 
@@ -47,6 +48,8 @@ class Report:
             checked=scope.checked(result),
             not_checked=scope.not_checked(result),
             name_test=name_test,
+            why_unrewarded=why_unrewarded,
+            promise=promise,
             version=metadata.version("qpd-ledger"),
         )
         with storage_errors(self._path):

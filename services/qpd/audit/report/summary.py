@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from qpd.ledger.outcomes import grant_of
 from qpd.ledger.state import Request, State
-from qpd.messages.events import Event, TestGranted, TestSettled
+from qpd.messages.events import Event, RulesAdopted, TestGranted, TestSettled
 
 MOST_POINTS = 240
 MOST_DISCOVERIES = 200
@@ -38,11 +38,14 @@ class Summary:
         """The tests in each point. The last may have fewer."""
         self.discoveries: deque[Request] = deque(maxlen=MOST_DISCOVERIES)
         self.members: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self.adopted_at: int | None = None
 
     def observe(self, event: Event, state: State) -> None:
         body = event.body
         if isinstance(body, TestGranted):
             self.members[body.member]["spent"] += body.cost
+        elif isinstance(body, RulesAdopted) and body.previous != state.core.terms.rules:
+            self.adopted_at = event.number
         elif isinstance(body, TestSettled):
             request = state.request(body.request)
             self.members[body.member].update(tests=1, discoveries=int(body.discovery))
@@ -65,7 +68,7 @@ def _point(state: State, request: Request, discovery: bool) -> Point:
     return Point(
         tests=standing.settled,
         log_wealth=standing.wealth.log_total,
-        log_floor=core.terms.policy.log_floor(standing.samples - core.initial_samples),
+        log_floor=core.log_floor,
         samples=standing.samples,
         log_level=grant.log_level,
         cost=grant.cost,

@@ -5,9 +5,9 @@ from pathlib import Path
 from qpd.audit.receipts import Moment, Verified
 from qpd.audit.result import AuditResult
 from qpd.audit.scope import checked, not_checked
-from qpd.cli.terminal import print_table, say
+from qpd.cli.terminal import print_table, say, say_facts
 from qpd.cli.views import count
-from qpd.ledger.narration import from_log, name_test
+from qpd.ledger.narration import from_log, name_test, reward_note
 
 
 def show_audit(result: AuditResult, with_balances: bool, report: Path | None) -> None:
@@ -17,12 +17,15 @@ def show_audit(result: AuditResult, with_balances: bool, report: Path | None) ->
         say("The audit FAILS.", *(finding.message for finding in result.findings))
     if result.log_wealth is not None and result.time is not None:
         tests = f"{result.tests:,} settled, {count(result.discoveries, 'discovery', 'discoveries')}"
+        if result.signals < result.discoveries:
+            tests += f" ({count(result.signals, 'signal')})"
         if result.open or result.queued:
             tests += f", {result.open:,} running, {result.queued:,} waiting"
         say("", f"The state after event {result.events:,}, at {_clock(result.time)}:")
-        _show_facts(
+        say_facts(
             {
                 "Ledger": f"{result.name} ({result.ledger})",
+                "Rules": str(result.terms.rules) if result.terms else None,
                 "Samples": f"{result.samples:,} in the database, {result.reserve:,} in reserve",
                 "Wealth": from_log(result.log_wealth),
                 "Tests": tests,
@@ -40,7 +43,7 @@ def show_audit(result: AuditResult, with_balances: bool, report: Path | None) ->
 
 
 def show_verified(proved: Verified) -> None:
-    design, result = proved.design, proved.result
+    design, result = proved.design, proved.result or proved.rounded
     outcome = "discovery" if proved.discovery else "no discovery"
     if proved.status == "void":
         outcome = "void"
@@ -51,7 +54,7 @@ def show_verified(proved: Verified) -> None:
         outcome += " (opened by the custodian)" if proved.opened else ""
     has_estimate = result is not None and result.estimate is not None
     say("The receipt is valid: the request came first, then its level, then its outcome.", "")
-    _show_facts(
+    say_facts(
         {
             "Ledger": f"{proved.name} ({proved.ledger})",
             "Request": f"{proved.id} of {proved.member}",
@@ -66,6 +69,9 @@ def show_verified(proved: Verified) -> None:
             "Estimate": f"{result.estimate:.4g} ({result.measure})"
             if result and has_estimate
             else None,
+            "Note": reward_note(
+                proved.unrewarded, proved.follow_up, f"the request of event {proved.related_event}"
+            ),
             "Signed": f"checkpoint at event {proved.checkpoint:,}, by {proved.key}",
         }
     )
@@ -78,10 +84,6 @@ def show_verified(proved: Verified) -> None:
     else:
         what = "ledger's ID" if proved.anchor == "ledger" else "public key"
         say("", f"Checked against the {what} that you gave.")
-
-
-def _show_facts(facts: dict[str, str | None]) -> None:
-    say(*(f"{name:<10} {value}" for name, value in facts.items() if value))
 
 
 def _when(moment: Moment) -> str:

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from qpd.cli.research.options import Policies, policy_names
 from qpd.cli.session import Session
 from qpd.cli.terminal import print_json, print_table, say
-from qpd.errors import IntegrityError
+from qpd.errors import InputError, IntegrityError
 
 if TYPE_CHECKING:
     from qpd.messages.events import Event
@@ -23,28 +23,40 @@ def whatif(
         Path | None, Argument(help="A history from `qpd export`. By default the ledger's own.")
     ] = None,
     policy: Policies = None,
-    q: Annotated[float | None, Option(help="Try this q in place of the ledger's.")] = None,
+    q: Annotated[float | None, Option(help="Try this q in place of the ledger's schedule.")] = None,
+    decay: Annotated[float | None, Option(help="Try this decay, under rules 2.")] = None,
+    rules: Annotated[
+        int | None, Option(metavar="1|2", help="Price the whole history under these rules.")
+    ] = None,
 ) -> None:
     """Price a ledger's tests under the other policies. It changes nothing."""
+    from qpd.client.rules import chosen_rules
     from qpd.messages.problems import input_errors
     from qpd.simulation.whatif import read_history, variants
 
     names = policy_names(policy)
+    version = (
+        None if rules is None and decay is None else chosen_rules(2 if rules is None else rules)
+    )
+    if version == 1 and decay is not None:
+        raise InputError("--decay needs rules 2.")
     if file:
         history = read_history(_exported(file))
     else:
         with session.open() as ledger:
             history = read_history(ledger.events())
-    with input_errors():
-        policies = variants(history.terms.policy, names, q)
     own, price = history.terms.policy, history.terms.price
+    with input_errors():
+        policies = variants(own, names, own.q if q is None and version == 1 else q, decay)
     document = {
         "policy": own.name,
+        "rules": history.terms.rules,
         "q": own.q,
+        "decay": own.decay,
         "tests": len(history.grants),
         "total_cost": sum(grant.cost for grant in history.grants),
         "currency": price.currency if price else None,
-        "policies": {each.name: _repriced(history, each) for each in policies},
+        "policies": {each.name: _repriced(history, each, version) for each in policies},
         "assumptions": _assumptions(history),
     }
     if session.json:
@@ -71,16 +83,19 @@ def _exported(file: Path) -> Iterator["Event"]:
             yield sealed.event
 
 
-def _repriced(history: "History", policy: "Policy") -> dict[str, Any] | None:
+def _repriced(
+    history: "History", policy: "Policy", rules: Literal[1, 2] | None
+) -> dict[str, Any] | None:
     from qpd.simulation.whatif import reprice
 
-    found = reprice(history, policy)
+    found = reprice(history, policy, rules=rules)
     if found is None:
         return None
-    barren = reprice(history, policy, with_discoveries=False)
+    barren = reprice(history, policy, with_discoveries=False, rules=rules)
     total, price = sum(found.costs), history.terms.price
     return {
         "q": policy.q,
+        "decay": policy.decay,
         "total_cost": total,
         "money": price.of(total) if price else None,
         "total_cost_without_discoveries": barren and sum(barren.costs),
@@ -101,6 +116,7 @@ def _assumptions(history: "History") -> list[str]:
         "policy gives the power that was asked for. On other rows some could differ.",
         f"Published p-values: {published:,}. One is doubtful if it falls on the other side of the "
         f"new level. Hidden ones, which cannot be checked: {history.hidden:,}.",
+        "A discovery earns if it did: whether it was a new signal is not judged again.",
         "Members ask for the same tests in the same order, and can pay whatever they cost.",
     ]
     if history.void:
@@ -118,8 +134,11 @@ def _assumptions(history: "History") -> list[str]:
 
 
 def _show(document: dict[str, Any]) -> None:
+    from qpd.policies.schedule import Schedule
+
+    schedule = Schedule(document["q"], document["decay"])
     say(
-        f"Under {document['policy']} with q {document['q']!r}, this ledger has charged "
+        f"Under {document['policy']} with {schedule}, this ledger has charged "
         f"{document['total_cost']:,} samples for its tests ({document['tests']:,}).",
         "",
     )
@@ -133,7 +152,7 @@ def _show(document: dict[str, Any]) -> None:
         rows.append(
             (
                 name,
-                repr(found["q"]),
+                Schedule(found["q"], found["decay"]),
                 f"{found['total_cost']:,}",
                 f"{found['free_tests']:,}",
                 f"{found['doubtful']:,}",
@@ -143,7 +162,7 @@ def _show(document: dict[str, Any]) -> None:
         )
     header = (
         "Policy",
-        "q",
+        "Schedule",
         "Samples",
         "Free tests",
         "Doubtful",

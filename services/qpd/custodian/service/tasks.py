@@ -1,5 +1,7 @@
 """The open tests: each is run once, and reported until the history shows it settled."""
 
+import functools
+import itertools
 import logging
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,7 +14,7 @@ from qpd.custodian.runner import Job, job_for, report
 from qpd.custodian.store import SampleStore
 from qpd.errors import InputError, QpdError
 from qpd.home import Home
-from qpd.ledger.state import State
+from qpd.ledger.state import Request, State
 from qpd.log.kafka.publisher import Publisher
 from qpd.messages.signing import SignedCommand, sign
 
@@ -41,6 +43,7 @@ class Tasks:
         self._publisher = publisher
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="test")
         self._tasks: dict[str, dict[int, _Task]] = {}
+        self._signals: dict[str, list[Request]] = {}
         self._seconds = Histogram("qpd_test_seconds", "The time to run a test.", registry=registry)
         self._failures = Counter(
             "qpd_test_failures", "Tries at a test that ended with no report.", registry=registry
@@ -55,8 +58,7 @@ class Tasks:
         self._open.labels(ledger).set(len(state.core.open) if state else 0)
         if state is None or not state.core.open:
             return
-        settled = state.core.standing.settled
-        tasks = {n: earlier.get(n) or _Task(job_for(state, n), settled) for n in state.core.open}
+        tasks = {n: earlier.get(n) or self._task(state, n) for n in state.core.open}
         self._tasks[ledger] = tasks
         key = state.core.custodian_key
         for task in tasks.values():
@@ -71,6 +73,16 @@ class Tasks:
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
+
+    def _task(self, state: State, number: int) -> _Task:
+        """A state cannot be read from the tests' threads, so its signals are kept in memory."""
+        job, known = job_for(state, number), self._signals.get(state.core.ledger, [])
+        if known and known[-1:] != list(state.signals(len(known) - 1, len(known))):
+            known = []  # The history was replaced.
+        known += state.signals(len(known), job.claim.signals)
+        self._signals[state.core.ledger] = known
+        signals = functools.partial(itertools.islice, known, job.claim.signals)
+        return _Task(job._replace(signals=signals), state.core.standing.settled)
 
     def _try(self, task: _Task, home: Home) -> None:
         try:

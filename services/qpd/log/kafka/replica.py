@@ -2,14 +2,14 @@
 
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from qpd.errors import IntegrityError
 from qpd.files import storage_errors
-from qpd.ledger.position import BrokenEvent, Position
+from qpd.ledger.position import BrokenEvent, Chain, Position
 from qpd.log.cache import StateCache
 from qpd.log.kafka.cluster import Cluster
 from qpd.log.kafka.feed import Feed
@@ -131,6 +131,8 @@ class Replica:
                 self._cache.clear()
             self._marks = marks or Marks()
             self.positions = {each: self._cache.load(each) for each in self._cache.ledgers()}
+            if (seen := self._cache.seen()) is not None:
+                self._forget(seen)
         except BaseException:
             self._cache.close()
             raise
@@ -138,8 +140,21 @@ class Replica:
     def _replay(self, past_open_transactions: bool) -> set[str]:
         """Begin again from nothing, as offsets and handovers may all be different now."""
         _log.warning("The events topic has changed, and is read again from its start")
+        self._forget({ledger: position.chain for ledger, position in self.positions.items()})
+        recalled = set(self._marks.recalls)
+        self._changed, self._own = set(), set()
+        self._feed.rewind()
+        for records in self._feed.to_end(past_open_transactions=past_open_transactions):
+            self._take(records)
+        for ledger in self._marks.recalls:
+            problem = self.halted[ledger]
+            _log.error("A ledger is halted", extra={"ledger": ledger, "problem": problem})
+        return {*recalled, *self.positions}
+
+    def _forget(self, seen: Mapping[str, Chain]) -> None:
+        """Empty the cache of all but what the topic must show again."""
         recalls = {}
-        for ledger, (_, _, chain) in self.positions.items():
+        for ledger, chain in seen.items():
             custody = self.custody(ledger)
             departure = None if custody.on_broker else custody.token
             turns = self._marks.unlisted_turns.get(ledger, 0)
@@ -151,14 +166,7 @@ class Replica:
         self._marks = Marks(recalls=recalls, tokens=self._marks.tokens)
         self._saved_marks = self._marks.rows()
         self._cache.clear(self._saved_marks)
-        self.positions, self._changed, self._own = {}, set(), set()
-        self._feed.rewind()
-        for records in self._feed.to_end(past_open_transactions=past_open_transactions):
-            self._take(records)
-        for ledger in self._marks.recalls:
-            problem = self.halted[ledger]
-            _log.error("A ledger is halted", extra={"ledger": ledger, "problem": problem})
-        return {*recalls, *self.positions}
+        self.positions = {}
 
     def _take(self, records: list[Record]) -> set[str]:
         touched = set()

@@ -19,6 +19,7 @@ class SeriesPoint(Answer):
     time: str
     samples: int
     log_wealth: float
+    log_floor: float
     mean_cost: float = Field(description="Of the tests since the point before.")
     discoveries: int = Field(description="Since the point before.")
 
@@ -90,6 +91,7 @@ def series_of(view: View, most: int) -> Series:
                 time=timestamp(point.time_ms),
                 samples=point.samples,
                 log_wealth=point.log_wealth,
+                log_floor=point.log_floor,
                 mean_cost=(point.spent - spent) / (point.tests - tests),
                 discoveries=point.discoveries - discoveries,
             )

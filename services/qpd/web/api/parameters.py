@@ -13,6 +13,7 @@ MAX_PAGE = 500
 
 EventType = Literal[
     "LedgerOpened",
+    "RulesAdopted",
     "MemberAdmitted",
     "MemberRevoked",
     "KeyRotated",

@@ -10,6 +10,7 @@ from starlette.datastructures import QueryParams
 
 from qpd.client.asking import menu_designs
 from qpd.ledger.quotes import Menu, Quote
+from qpd.messages.fields import NAME_PATTERN
 from qpd.messages.problems import input_errors
 from qpd.stats.design import Alternative, Design
 from qpd.stats.family import FamilyInfo
@@ -39,6 +40,11 @@ class _Options(BaseModel):
     at: int | None = Field(
         default=None, ge=1, le=LAST_NUMBER, description="Price as it was just after this event."
     )
+    member: str | None = Field(
+        default=None,
+        pattern=NAME_PATTERN,
+        description="Whose price. By default the token's member, or the manager. Needs a token.",
+    )
 
 
 class QuoteOptions(_Options):
@@ -54,10 +60,10 @@ class MenuOptions(_Options):
 async def get_quote(request: Request, ledger: LedgerId) -> Response:
     """What the next request of this design would be charged."""
     visit = await visit_to(request, ledger)
-    design, at = _asked_for(request.scope["query_string"])
+    design, at, member = _asked_for(request.scope["query_string"])
     moment = await prices.moment_at(visit, at)
     visit.current_to(moment.event)
-    quote = await prices.quote(visit, moment, design)
+    quote = await prices.quote(visit, moment, design, prices.payer(visit, member))
     return Response(quote.model_dump_json(), media_type="application/json")
 
 
@@ -68,13 +74,13 @@ async def get_quote_directly(request: Request) -> Response:
 
 async def get_menu(visit: AnyVisit, options: Annotated[MenuOptions, Query()]) -> Menu:
     """Costs over effects and powers. Repeat `effect` and `power`, or leave either out."""
-    fields = options.model_dump(exclude={"test", "effect", "power", "at"})
+    fields = options.model_dump(exclude={"test", "effect", "power", "at", "member"})
     designs = await run_in_threadpool(
         menu_designs, options.test, options.effect, options.power, fields
     )
     moment = await prices.moment_at(visit, options.at)
     visit.current_to(moment.event)
-    return await prices.menu(visit, moment, designs)
+    return await prices.menu(visit, moment, designs, prices.payer(visit, options.member))
 
 
 def list_tests() -> list[FamilyInfo]:
@@ -83,11 +89,11 @@ def list_tests() -> list[FamilyInfo]:
 
 
 @functools.lru_cache(maxsize=4096)
-def _asked_for(query: bytes) -> tuple[Design, int | None]:
+def _asked_for(query: bytes) -> tuple[Design, int | None, str | None]:
     with input_errors():
         fields = dict(QuoteOptions.model_validate(dict(QueryParams(query))))
-        at = fields.pop("at")
-        return Design(**fields), at
+        at, member = fields.pop("at"), fields.pop("member")
+        return Design(**fields), at, member
 
 
 def _quote_parameters() -> list[dict[str, object]]:

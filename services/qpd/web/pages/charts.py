@@ -27,7 +27,6 @@ class Chart(NamedTuple):
 
 def charts_of(core: Core, points: Sequence[SeriesPoint], by_time: bool) -> dict[str, Chart]:
     places, x_ticks = _time_axis(points) if by_time else _test_axis(points)
-    policy = core.terms.policy
 
     def chart(name: str, values: list[float], floors: list[float]) -> Chart:
         """The first value is the one before any test."""
@@ -48,9 +47,10 @@ def charts_of(core: Core, points: Sequence[SeriesPoint], by_time: bool) -> dict[
         return Chart(name, path, floor, x_ticks, y_ticks, marks)
 
     sizes = [core.initial_samples, *(point.samples for point in points)]
-    wealth = [policy.opening_wealth().log_total, *(point.log_wealth for point in points)]
+    opening = core.terms.policy.opening_wealth().log_total
+    wealth = [opening, *(point.log_wealth for point in points)]
     return {
-        "wealth": chart("wealth", wealth, [policy.log_floor(n - sizes[0]) for n in sizes]),
+        "wealth": chart("wealth", wealth, [opening, *(point.log_floor for point in points)]),
         "samples": chart("samples", list(map(float, sizes)), []),
         "cost": chart("cost", [0, *(point.mean_cost for point in points)], []),
     }

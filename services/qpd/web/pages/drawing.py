@@ -10,7 +10,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from starlette.requests import Request
 from starlette.responses import HTMLResponse
 
-from qpd.ledger.narration import from_log
+from qpd.ledger.narration import detection, from_log, reward_note
+from qpd.ledger.promise import promise, scope
 from qpd.web.api.ledgers import summary_of
 from qpd.web.problems import Problem
 from qpd.web.visit import Visit
@@ -44,6 +45,9 @@ class Pages:
             "when": lambda time: f"{time[:10]} {time[11:19]}",
         }
         self._templates.globals |= {"query": _query, "stages": STAGES}
+        self._templates.globals |= {
+            each.__name__: each for each in (detection, promise, reward_note, scope)
+        }
 
     def draw(self, request: Request, name: str, status: int = 200, **values: Any) -> HTMLResponse:
         visit: Visit | None = request.scope.get("qpd.visit")

@@ -7,6 +7,7 @@ from starlette.concurrency import run_in_threadpool
 
 from qpd.client.asking import design_of, menu_designs
 from qpd.errors import InputError, Refused
+from qpd.messages.fields import MANAGER
 from qpd.projections.view import View, Window
 from qpd.stats.design import Design
 from qpd.web import prices
@@ -26,14 +27,18 @@ async def explorer(visit: AnyVisit) -> Response:
     usual = await visit.read(_last_design) if is_blank and visit.sees_details else None
     choices = choices_of(request.query_params, usual)
     shown: dict[str, Any] = dict.fromkeys(("rows", "quote", "command", "error"))
+    member = shown["member"] = prices.payer(visit, request.query_params.get("member"))
     try:
-        choices = await _draw_map(visit, choices, shown)
+        choices = await _draw_map(visit, choices, member, shown)
         asked = {"test": choices.family.name, "effect": choices.effect, "power": choices.power}
         design = design_of(asked | choices.design_options)
-        shown["quote"] = await prices.quote(visit, await prices.moment_at(visit, None), design)
+        shown["quote"] = await prices.quote(
+            visit, await prices.moment_at(visit, None), design, member
+        )
         where = {"url": str(request.base_url).rstrip("/")} if visit.site.gateway else {}
+        acting = {} if member == MANAGER else {"as": member}
         shown["command"] = request_command(
-            choices, shown["quote"], where | {"ledger": visit.ledger}
+            choices, shown["quote"], acting | where | {"ledger": visit.ledger}
         )
     except (InputError, Refused) as error:
         shown["error"] = str(error)[:1].upper() + str(error)[1:]
@@ -41,7 +46,7 @@ async def explorer(visit: AnyVisit) -> Response:
     return await run_in_threadpool(lambda: draw(request, "explorer", **values))
 
 
-async def _draw_map(visit: Visit, choices: Choices, shown: dict[str, Any]) -> Choices:
+async def _draw_map(visit: Visit, choices: Choices, member: str, shown: dict[str, Any]) -> Choices:
     """Adds the heat map's rows to `shown`. Returns the choices, with an effect if they had none."""
     test, options = choices.family.name, choices.design_options
     size = grid.size_class(visit.core.standing.samples)
@@ -51,7 +56,7 @@ async def _draw_map(visit: Visit, choices: Choices, shown: dict[str, Any]) -> Ch
         lambda: grid.effects_for(test, options, size),
     )
     designs = menu_designs(test, effects, grid.POWERS, options)
-    cells = (await prices.menu(visit, await prices.moment_at(visit, None), designs)).menu
+    cells = (await prices.menu(visit, await prices.moment_at(visit, None), designs, member)).menu
     width = len(grid.POWERS)
     shown["rows"] = [cells[start : start + width] for start in range(0, len(cells), width)]
     return choices._replace(effect=choices.effect or f"{middle:g}")

@@ -1,0 +1,30 @@
+"""When two requests are about the same variables, and when they ask the same question."""
+
+import hashlib
+import json
+
+from qpd.messages.commands import RequestTest
+from qpd.stats.design import Question
+from qpd.stats.registry import null_kind
+from qpd.stats.subgroups import Condition
+from qpd.stats.variables import variable_key
+
+
+def hypothesis_key(question: Question) -> str:
+    """The set of tested variables, whatever else a request says."""
+    return "\n".join(sorted({variable_key(name) for name in question.tested().values()}))
+
+
+def question_key(command: RequestTest) -> str:
+    """The test's family, its design and the order of its variables make no difference."""
+    question = command.question
+    condition = Condition.of(question)
+    parts = (
+        null_kind(command.design.test),
+        hypothesis_key(question),
+        question.mu or question.p0 or 0.0,
+        question.sigma,
+        sorted(map(variable_key, question.covariates)),
+        condition and condition.key,
+    )
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]

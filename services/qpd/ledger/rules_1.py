@@ -1,0 +1,32 @@
+"""All that differs under rules 1. Stored histories are audited by this, so it never changes."""
+
+from collections.abc import Mapping
+
+from qpd.ledger.questions import hypothesis_key
+from qpd.ledger.state import KNOWN, Claim, State
+from qpd.messages.commands import RequestTest
+from qpd.policies.policy import Policy
+from qpd.stats.design import Design, Question, QuestionError
+from qpd.stats.variables import Variable
+
+
+def pricing(policy: Policy) -> Policy:
+    """The paper's: no floor under levels, and no limit on one member's free tests."""
+    return policy
+
+
+def check_question(design: Design, question: Question, variables: Mapping[str, Variable]) -> None:
+    if question.where is not None:
+        raise QuestionError(
+            "--where needs rules 2, and this ledger has rules 1. Its manager can run `qpd adopt`."
+        )
+
+
+def answered_by(state: State, command: RequestTest) -> int | None:
+    """Any known result closes its variables, so there are no follow-ups."""
+    return state.get(KNOWN, hypothesis_key(command.question))
+
+
+def claim(state: State, command: RequestTest) -> Claim:
+    """Every discovery earns."""
+    return Claim()

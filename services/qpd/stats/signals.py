@@ -1,0 +1,124 @@
+"""Whether two tests see the same signal: how far their statistics are correlated on these rows.
+
+Two means correlate as their columns do. Two associations correlate at about r(their predictors)
+times r(their outcomes), paired in whichever way gives more. Only rows that both tests read count.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from qpd.stats.column import Column
+from qpd.stats.covariates import covariate_basis, standardised
+from qpd.stats.design import Question
+from qpd.stats.registry import describe, null_kind
+from qpd.stats.sample import Floats, Mask, Sample, rows_read, sample_of
+
+_LEAST_CORRELATION = 0.1
+_MOST_DEMANDED = 0.9
+"""On a few rows, chance alone could reach any correlation. A near copy still counts."""
+
+
+class Statistic:
+    """A test's variables, as the columns that its statistic is built from."""
+
+    def __init__(self, test: str, question: Question, columns: Mapping[str, Column]) -> None:
+        self._test, self._question, self._columns = test, question, columns
+        self.rows = rows_read(question, columns)[0]
+        self.size = int(np.count_nonzero(self.rows))
+        self._whole: list[Floats] | None = None
+
+    def sides(self, rows: Mask) -> list[Floats]:
+        """On some of its rows: an orthonormal basis for each side, free of the covariates."""
+        is_whole = np.count_nonzero(rows) == self.size
+        if is_whole and self._whole is not None:
+            return self._whole
+        sample = sample_of(self._question, self._columns, rows, 1)
+        basis = covariate_basis(sample)
+        sides = [_apart_from(basis, side) for side in _raw_sides(self._test, sample)]
+        self._whole = sides if is_whole else self._whole
+        return sides
+
+
+def likeness(new: Statistic, earlier: Statistic) -> float:
+    """Their correlation over the least that counts, so 1 or more is the same signal.
+
+    Both must have the same kind of null.
+    """
+    shared = new.rows & earlier.rows
+    rows = int(np.count_nonzero(shared))
+    if rows < 3:
+        return 0.0
+    overlap = rows / math.sqrt(new.size * earlier.size)
+    try:
+        with np.errstate(all="ignore"):
+            ours, theirs = new.sides(shared), earlier.sides(shared)
+            found = max(_paired(ours, order, overlap) for order in (theirs, theirs[::-1]))
+    except (ArithmeticError, np.linalg.LinAlgError):
+        return 0.0
+    return round(found, 9)  # So that an audit on another machine breaks a tie the same way.
+
+
+def least_correlation(rows: float, widths: tuple[int, ...] = (1, 1)) -> float:
+    """The least that is one signal: 0.1, or four standard errors if that is more.
+
+    A category takes several columns. By chance, k and l columns reach a correlation of about
+    (sqrt k + sqrt l) / sqrt(rows), and two standard errors are added to that.
+    """
+    chance = (2 + sum(map(math.sqrt, widths))) / math.sqrt(rows)
+    return min(max(_LEAST_CORRELATION, chance), _MOST_DEMANDED)
+
+
+def _paired(ours: list[Floats], theirs: list[Floats], overlap: float) -> float:
+    found = _against_chance(ours, theirs, overlap)
+    if found < 1 or len(ours) == 1:
+        return found
+    # Two real effects on one outcome are correlated through that outcome, though neither test's
+    # luck is the other's. Under the new test's null its sides are unrelated, so make them so.
+    first, second = ours
+    under_null = ([_apart_from(second, first), second], [first, _apart_from(first, second)])
+    return min(found, *(_against_chance(sides, theirs, overlap) for sides in under_null))
+
+
+def _against_chance(ours: list[Floats], theirs: list[Floats], overlap: float) -> float:
+    if not all(side.size for side in (*ours, *theirs)):
+        return 0.0
+    products = [first.T @ second for first, second in zip(ours, theirs, strict=True)]
+    correlations = [float(np.linalg.norm(product, 2)) for product in products]
+    widths = products[correlations.index(min(correlations))].shape
+    return overlap * math.prod(correlations) / least_correlation(len(ours[0]) / overlap**2, widths)
+
+
+def _raw_sides(test: str, sample: Sample) -> list[Floats]:
+    if null_kind(test) == "paired":
+        return [_scaled(sample.values("column") - sample.values("other"))]
+    if "event" in sample.tested:
+        return [_scaled(_excess_events(sample)), _indicators(sample.values("by"))]
+    return [
+        (_indicators if role.needs == "groups" else _scaled)(sample.values(role.name))
+        for role in describe(test).roles
+        if role.name in sample.tested
+    ]
+
+
+def _scaled(values: Floats) -> Floats:
+    return standardised(values)[0].reshape(-1, 1)
+
+
+def _indicators(values: Floats) -> Floats:
+    return np.asarray(values[:, None] == np.unique(values), dtype=np.float64)
+
+
+def _excess_events(sample: Sample) -> Floats:
+    """Each row's event less its Nelson-Aalen hazard, which is what the log-rank test sums."""
+    events = sample.indicator("event")
+    _, places, counts = np.unique(sample.values("column"), return_inverse=True, return_counts=True)
+    at_risk = np.cumsum(counts[::-1])[::-1]
+    return np.asarray(events - np.cumsum(np.bincount(places, events) / at_risk)[places])
+
+
+def _apart_from(basis: Floats, side: Floats) -> Floats:
+    """An orthonormal basis of what is left of a side. It is empty if nothing but rounding is."""
+    vectors, lengths, _ = np.linalg.svd(side - basis @ (basis.T @ side), full_matrices=False)
+    return np.asarray(vectors[:, lengths > 1e-7 * np.linalg.norm(side)])

@@ -1,0 +1,54 @@
+"""The one condition of `--where`. Importing this loads neither NumPy nor SciPy."""
+
+from typing import NamedTuple
+
+from qpd.stats.design import Question, QuestionError
+from qpd.stats.variables import Variable, variable_key
+
+
+class Condition(NamedTuple):
+    name: str
+    value: str
+
+    @classmethod
+    def of(cls, question: Question) -> "Condition | None":
+        if question.where is None:
+            return None
+        name, _, value = question.where.partition("=")
+        return cls(name.strip(), value.strip())
+
+    @property
+    def key(self) -> tuple[str, str]:
+        """The same however the condition is spelled."""
+        try:
+            value = repr(float(self.value) + 0.0)
+        except ValueError:
+            value = variable_key(self.value)
+        return variable_key(self.name), value
+
+    def code_in(self, variable: Variable) -> float:
+        """What the variable's column holds in the subgroup's rows."""
+        if variable.kind != "category" and (variable.kind, len(variable.levels)) != ("number", 2):
+            what = "a genotype" if variable.kind == "genotype" else "a number without two values"
+            raise QuestionError(
+                f"--where takes a category or a variable with two values, "
+                f"but {variable.name!r} is {what}."
+            )
+        # An exact spelling comes first, as a category can hold both "1" and "01".
+        places = [place for place, level in enumerate(variable.levels) if level == self.value] or [
+            place
+            for place, level in enumerate(variable.levels)
+            if self._replace(value=level).key == self.key
+        ]
+        if not places:
+            raise QuestionError(
+                f"{variable.name!r} has no value {self.value!r} for --where. "
+                f"Its values are {', '.join(map(repr, variable.levels))}."
+            )
+        return float(places[0] if variable.kind == "category" else variable.levels[places[0]])
+
+
+def rounded_size(rows: int, min_group: int) -> int:
+    """A subgroup's size as it is published: rounded down to two digits, and at least to tens."""
+    step = max(10, 10 ** (len(str(rows)) - 2))
+    return int(max(rows // step * step, min(rows, min_group)))
