@@ -52,22 +52,29 @@ class Rehearsal:
             events, self.opened = _send(self.opened, signed)
             self.opening_events += events
 
-    def request(self, state: State, position: int, variable: int) -> Step:
-        key = ("request", position, variable)
+    def request(self, state: State, position: int, variable: int, is_sure: bool = False) -> Step:
+        """A sure test is against a null value far from the mean, and asks for a large effect."""
+        key = ("request", position, variable, is_sure)
         if key not in self._signed:
             self._signed[key] = self._sign(
                 commands.RequestTest,
                 MANAGER,
                 f"request-{position}",
-                design=self._design,
-                question=Question(column=str(variable), sigma=1.0),
+                design=self._design.model_copy(update={"effect": 1.0}) if is_sure else self._design,
+                question=Question(column=str(variable), sigma=1.0, mu=-100.0 if is_sure else None),
             )
         return _send(state, self._signed[key])
 
-    def report(self, state: State, request: int, discovery: bool) -> Step:
+    def report(
+        self, state: State, request: int, discovery: bool, same_as: int | None = None
+    ) -> Step:
         """Settle a test with its p-value hidden, which is what allows a retry."""
         verdict = commands.Verdict(
-            discovery=discovery, samples_used=0, commitment="0" * 64, sealed="0" * 96
+            discovery=discovery,
+            samples_used=0,
+            commitment="0" * 64,
+            sealed="0" * 96,
+            correlated_with=None if same_as is None else (same_as,),
         )
         signed = self._sign(
             commands.ReportOutcome,
