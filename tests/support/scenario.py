@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 
-from qpd.ledger.outcomes import digest_of_grant
+from qpd.ledger.outcomes import digest_of_grant, shown
 from qpd.ledger.position import Position
 from qpd.ledger.state import REQUESTS
 from qpd.messages import commands
@@ -14,7 +14,7 @@ from qpd.messages.terms import Terms
 from qpd.policies.policy import Policy
 from qpd.processor.step import batch_of, process
 from qpd.stats.design import Design, Question
-from qpd.stats.result import Result
+from qpd.stats.result import Result, Rounded
 from qpd.stats.variables import Variable
 
 START_MS = 1_800_000_000_000
@@ -108,7 +108,7 @@ class Scenario:
     def request(self, *arguments, **fields):
         return self.send(self.asking(*arguments, **fields))
 
-    def verdict(self, request, discovery):
+    def verdict(self, request, discovery, correlated_with=None):
         """An outcome that agrees with the grant and the terms."""
         grant = self.state.request(request).grant
         result = Result(
@@ -118,12 +118,15 @@ class Scenario:
             measure="mean",
             estimate=0.1,
         )
+        form = shown(self.state, self.state.request(request), discovery)
         return Verdict(
             discovery=discovery,
             samples_used=grant.samples,
             commitment="c" * 64,
             sealed="5" * 96,
-            result=result if self.core.terms.discloses(discovery) else None,
+            result=result if form == "result" else None,
+            rounded=Rounded(measure="mean", estimate=0.1) if form == "rounded" else None,
+            correlated_with=correlated_with,
         )
 
     def settle(self, discovery=False, request=None, outcome=None):
@@ -132,7 +135,11 @@ class Scenario:
         outcome = outcome or self.verdict(request, discovery)
         return self.do(commands.ReportOutcome, "custodian", request=request, outcome=outcome)
 
-    def tested(self, *arguments, discovery=False, **fields):
+    def tested(self, *arguments, discovery=False, correlated_with=None, **fields):
         """A whole test. Returns its grant and its settlement."""
         _, grant = self.request(*arguments, **fields)
-        return grant, self.settle(discovery, grant.request)[0]
+        verdict = self.verdict(grant.request, discovery, correlated_with)
+        return grant, self.settle(discovery, grant.request, verdict)[0]
+
+    def adopt(self, **fields):
+        return self.do(commands.AdoptRules, "manager", rules=2, **fields)[0]

@@ -13,3 +13,25 @@ def write_cohort(path, rows=600, seed=0):
 
 def request_for(column):
     return ["request", "t", "--column", column, "--effect", 0.3, "--power", 0.8, "--json"]
+
+
+def case_control(rows=3000, seed=0):
+    """Simulated. rs1 and rs3 raise the risk, and rs2 is in linkage with rs1. The rest are null.
+
+    Age raises the risk too, and `grey` follows age alone, so its association is confounded.
+    """
+    draw = np.random.default_rng(seed)
+    snps = {f"rs{number}": draw.binomial(2, 0.3, rows) for number in range(1, 9)}
+    snps["rs2"] = np.where(draw.random(rows) < 0.85, snps["rs1"], snps["rs2"])
+    age = draw.normal(55, 10, rows)
+    odds = np.exp(0.6 * (snps["rs1"] + snps["rs3"] - 1.2) + 0.06 * (age - 55))
+    return pd.DataFrame(
+        {
+            "status": (draw.random(rows) < odds / (1 + odds)).astype(int),
+            "sex": draw.choice(["female", "male"], rows),
+            "rare": (np.arange(rows) < 3).astype(int),
+            "age": age.round(1),
+            "grey": (age + draw.normal(0, 5, rows)).round(1),
+            **snps,
+        }
+    )

@@ -147,10 +147,9 @@ class Stack:
             shutil.copy(self.home.keyring.path_of(role, key.public), home.keyring.folder)
         return home
 
-    def open_ledger(self, name=None, rows=600, initial=300, **terms):
+    def open_ledger(self, name=None, rows=600, initial=300, table=None, **terms):
         home = self.new_home(name)
-        table = self.folder / f"{rows}.csv"
-        if not table.exists():
+        if table is None and not (table := self.folder / f"{rows}.csv").exists():
             write_table(table, rows)
         terms |= {"initial": initial, "timeout_seconds": 5 * PATIENCE_SECONDS}
         ledger = Ledger.create(home.path, table, broker=self.address, **terms)

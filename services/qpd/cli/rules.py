@@ -1,14 +1,13 @@
 """`adopt`, and what `init` says about the terms that were chosen."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option, Typer
 
 from qpd.cli.groups import with_groups
 from qpd.cli.session import CommandId, Session
 from qpd.cli.terminal import print_json, say, say_facts, warn
-from qpd.errors import InputError
 
 if TYPE_CHECKING:
     from qpd.messages.terms import Terms
@@ -74,13 +73,12 @@ def advise(terms: "Terms", samples: int, in_full: bool) -> None:
     say("")
 
 
-def _decay(text: str | None) -> float | Literal["none"] | None:
-    if text is None:
-        return None
+def _decay(text: str | None) -> Any:
+    """Text that is no number is for `Ledger.adopt` to accept or refuse."""
     try:
-        return "none" if text.lower() == "none" else float(text)
+        return text and float(text)
     except ValueError:
-        raise InputError(f"--decay takes a number or `none`, not {text[:40]!r}.") from None
+        return text
 
 
 def register(app: Typer) -> None:

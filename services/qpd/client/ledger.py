@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from math import isfinite
 from typing import Any, Literal, Self, Unpack
 
 from qpd.client import deposits
@@ -17,6 +18,7 @@ from qpd.client.requesting import find_command, send_request
 from qpd.client.terms import TermOptions, price_of, terms_of
 from qpd.custodian.options import ReadOptions
 from qpd.custodian.store import DataSource
+from qpd.errors import InputError
 from qpd.home import Home
 from qpd.ledger.narration import narrate
 from qpd.messages import commands
@@ -201,6 +203,8 @@ class Ledger(LedgerProver):
 
         The decay becomes 4, unless another or "none" is given. Ceilings quoted earlier lapse.
         """
+        if decay not in (None, "none") and not (isinstance(decay, int | float) and isfinite(decay)):
+            raise InputError(f"The decay must be a number or 'none', not {str(decay)[:40]!r}.")
         id = self._begin(id)
         fields = {"rules": 2, "decay": decay, "outcomes": names_in(outcomes or ())}
         return self._execute(commands.AdoptRules, MANAGER, id, **fields)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from qpd.custodian.store import AbsentVariable
 from qpd.ledger.state import Request
 from qpd.messages.commands import RequestTest
-from qpd.stats.design import QuestionError
 from qpd.stats.registry import null_kind
+from qpd.stats.result import Untestable
 
 if TYPE_CHECKING:
     from qpd.stats.column import Column
@@ -35,13 +35,14 @@ def correlated_with(
             columns = read([name for each in batch for name in each.command.question.names()])
             for each in batch:
                 earlier = Statistic(each.command.design.test, each.command.question, columns)
-                if (found := likeness(new, earlier)) >= 1:
-                    yield found, each.number
+                with suppress(Untestable):  # Later rows can spoil an earlier test.
+                    if (found := likeness(new, earlier)) >= 1:
+                        yield found, each.number
 
     if closest := max(alike(signals), key=lambda pair: pair[0], default=None):
         return (closest[1],)
     numbers: list[int] = []
     for each in beside:
-        with suppress(AbsentVariable, QuestionError):  # That test will be void.
+        with suppress(AbsentVariable):  # That test will be void.
             numbers += (number for _, number in alike([each]))
     return tuple(numbers) or None

@@ -2,9 +2,9 @@
 
 import hashlib
 import struct
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, StringConstraints
+from pydantic import Field, StringConstraints, model_validator
 
 from qpd.messages.fields import (
     CommandId,
@@ -19,7 +19,7 @@ from qpd.messages.fields import (
     is_null,
 )
 from qpd.messages.terms import Outcomes, SamplePrice, Terms
-from qpd.policies.schedule import LEAST_DECAY, MOST_DECAY
+from qpd.policies.schedule import check_decay
 from qpd.stats.design import Design, Question, Value
 from qpd.stats.result import Phrase, Result, Rounded
 from qpd.stats.variables import Variable
@@ -62,10 +62,16 @@ class AdoptRules(BaseCommand):
 
     type: Literal["AdoptRules"] = "AdoptRules"
     rules: Literal[2]
-    decay: Annotated[float, Field(ge=LEAST_DECAY, le=MOST_DECAY)] | Literal["none"] | None = Field(
+    decay: float | Literal["none"] | None = Field(
         default=None, description="By default 4. With `none`, q alone still sets the schedule."
     )
     outcomes: Outcomes = ()
+
+    @model_validator(mode="after")
+    def _check_decay(self) -> Self:
+        if isinstance(self.decay, float):
+            check_decay(self.decay)
+        return self
 
 
 class AdmitMember(BaseCommand):

@@ -27,6 +27,7 @@ _START = b'{"event":'
 _CAUSE = b',"cause":{"command":'
 _VERSION = re.compile(rb'\{"event":\{"version":(\d{1,9}),')
 _TAIL = re.compile(rb',"signature":"([0-9a-f]{128})"\}\},"signature":"([0-9a-f]{128})"\}')
+_NEWER = ": either it was changed, or you need a newer qpd"
 _SEAL_LENGTH = len(',"signature":""}') + 128
 _TAIL_LENGTH = 2 * _SEAL_LENGTH + 1
 _END_OF_TIME_MS = 253_402_300_800_000  # The year 10000, which dates cannot show.
@@ -90,16 +91,17 @@ def seal(event: Event, previous: str, key: PrivateKey) -> bytes:
 
 def parse_record(record: bytes, last_cause: SignedCommand | None = None) -> Sealed:
     """Parse stored bytes. `last_cause` is reused, not parsed again, if this record repeats it."""
-    version = _VERSION.match(record)
-    if version and int(version[1]) > FORMAT_VERSION:
+    found = _VERSION.match(record)
+    version = int(found[1]) if found else 0
+    if version > FORMAT_VERSION:
         raise IntegrityError(
-            f"it has format version {int(version[1])}, and this qpd reads up to {FORMAT_VERSION}: "
-            "either it was changed, or you need a newer qpd"
+            f"it has format version {version}, and this qpd reads up to {FORMAT_VERSION}{_NEWER}"
         )
+    doubt = _NEWER if version == FORMAT_VERSION else ""
     split = record.find(_CAUSE)
     tail = _TAIL.fullmatch(record, max(len(record) - _TAIL_LENGTH, 0))
-    if not version or split < 0 or not tail or b"\n" in record or b"\r" in record:
-        raise IntegrityError("its bytes do not have the layout of an event")
+    if not found or split < 0 or not tail or b"\n" in record or b"\r" in record:
+        raise IntegrityError(f"its bytes do not have the layout of an event{doubt}")
     canonical, signature = record[split + len(_CAUSE) : -_TAIL_LENGTH], tail[1].decode()
     try:
         header = Header.model_validate_json(record[len(_START) : split] + b"}")
@@ -108,11 +110,8 @@ def parse_record(record: bytes, last_cause: SignedCommand | None = None) -> Seal
         else:
             cause = SignedCommand(command_adapter().validate_json(canonical), canonical, signature)
     except ValidationError as error:
-        raise IntegrityError(f"it does not parse: {first_problem(error)}") from None
+        raise IntegrityError(f"it does not parse: {first_problem(error)}{doubt}") from None
     event = Event(header.number, header.time_ms, header.body, cause)
-    if header.version != format_of(event):
-        raise IntegrityError(
-            f"it has format version {header.version}, and the content of version "
-            f"{format_of(event)}: either it was changed, or you need a newer qpd"
-        )
+    if version != format_of(event):
+        raise IntegrityError(f"its content is not that of format version {version}{doubt}")
     return Sealed(event, header.ledger, header.previous, tail[2].decode(), record)

@@ -11,7 +11,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from qpd.policies.logspace import LOG_ZERO, log_add, log_one_minus, log_subtract
-from qpd.policies.schedule import DEFAULT_Q, LEAST_DECAY, MOST_DECAY, Schedule
+from qpd.policies.schedule import DEFAULT_Q, Schedule, check_decay
 from qpd.policies.standing import Standing, Usage, Wealth, member_standing
 from qpd.stats.design import Value
 
@@ -43,10 +43,8 @@ class Policy(Value):
             raise ValueError(f"eta must be above 0 and at most 1, not {self.eta:g}")
         if not 0 < self.q < 1:
             raise ValueError(f"q must be above 0 and below 1, not {self.q:g}")
-        if self.decay is not None and not LEAST_DECAY <= self.decay <= MOST_DECAY:
-            raise ValueError(
-                f"decay must be from {LEAST_DECAY:g} to {MOST_DECAY:g}, not {self.decay:g}"
-            )
+        if self.decay is not None:
+            check_decay(self.decay)
         if self.k != 1 and self.name != "asr":
             raise ValueError(f"k belongs to the asr policy, not to {self.name}")
         if self.k < 1 - self.alpha - 1e-12:

@@ -14,6 +14,11 @@ DEFAULT_DECAY = 4.0
 LEAST_DECAY, MOST_DECAY = 0.01, 100.0
 
 
+def check_decay(decay: float) -> None:
+    if not LEAST_DECAY <= decay <= MOST_DECAY:
+        raise ValueError(f"decay must be from {LEAST_DECAY:g} to {MOST_DECAY:g}, not {decay:g}")
+
+
 class Schedule(NamedTuple):
     q: float
     decay: float | None = None

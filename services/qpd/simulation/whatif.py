@@ -26,11 +26,10 @@ class Granted(NamedTuple):
 
 class Settled(NamedTuple):
     request: int
-    member: str
     discovery: bool
-    rewarded: bool
     log_p_value: float | None
     """None where it was hidden, or where the test gave none."""
+    unrewarded: bool = False
 
 
 class Revoked(NamedTuple):
@@ -119,7 +118,7 @@ def reprice(
     began_earlier = rules is None and any(isinstance(step, Adopted) for step in history.steps)
     pricing = policy.model_copy(update={"decay": None}) if began_earlier else last
     books: Books = Standing(policy.opening_wealth(), history.initial), {}
-    log_levels: dict[int, float] = {}
+    open_tests: dict[int, tuple[str, float]] = {}
     costs: list[int] = []
     by_member: Counter[str] = Counter()
     doubtful = 0
@@ -134,14 +133,14 @@ def reprice(
                 if price is None:
                     return None
                 books = after_grant(books, member, price.wealth, price.samples)
-                log_levels[request] = price.log_level
+                open_tests[request] = member, price.log_level
                 costs.append(price.cost)
                 by_member[member] += price.cost
-            case Settled(request, member, discovery, rewarded, log_p_value):
-                log_level, wealth = log_levels.pop(request), books[0].wealth
+            case Settled(request, discovery, log_p_value, unrewarded):
+                (member, log_level), wealth = open_tests.pop(request), books[0].wealth
                 if log_p_value is not None:
                     doubtful += (log_p_value <= log_level) != discovery
-                rewarded = rewarded and with_discoveries
+                rewarded = discovery and not unrewarded and with_discoveries
                 wealth = pricing.rewarded(wealth, log_level) if rewarded else wealth
                 books = after_outcome(books, member, wealth, discovery, rewarded)
     return Repricing(costs, dict(by_member), books[0].wealth.log_total, doubtful)
@@ -168,5 +167,4 @@ def _add_outcome(history: History, body: events.TestSettled, command: commands.C
         history.hidden += 1
     else:
         log_p_value = outcome.result.log_p_value
-    rewarded = body.discovery and body.unrewarded is None
-    history.steps.append(Settled(body.request, body.member, body.discovery, rewarded, log_p_value))
+    history.steps.append(Settled(body.request, body.discovery, log_p_value, bool(body.unrewarded)))

@@ -146,7 +146,7 @@ def check_question(design: Design, question: Question, variables: Mapping[str, V
     question_checks.check_kinds(family.info, by_role)
     question_checks.check_covariates(variables[name] for name in question.covariates)
     if condition := Condition.of(question):
-        condition.code_in(variables[condition.name])
+        condition.check(variables[condition.name])
     if family.check_variables is not None:
         family.check_variables(design, question, by_role)
 

@@ -26,26 +26,30 @@ class Condition(NamedTuple):
             value = variable_key(self.value)
         return variable_key(self.name), value
 
-    def code_in(self, variable: Variable) -> float:
-        """What the variable's column holds in the subgroup's rows."""
+    def check(self, variable: Variable) -> None:
+        """Raise `QuestionError` unless this picks out a subgroup by the variable."""
         if variable.kind != "category" and (variable.kind, len(variable.levels)) != ("number", 2):
             what = "a genotype" if variable.kind == "genotype" else "a number without two values"
             raise QuestionError(
                 f"--where takes a category or a variable with two values, "
                 f"but {variable.name!r} is {what}."
             )
-        # An exact spelling comes first, as a category can hold both "1" and "01".
-        places = [place for place, level in enumerate(variable.levels) if level == self.value] or [
-            place
-            for place, level in enumerate(variable.levels)
-            if self._replace(value=level).key == self.key
-        ]
-        if not places:
+        if self._place_in(variable) is None:
             raise QuestionError(
                 f"{variable.name!r} has no value {self.value!r} for --where. "
                 f"Its values are {', '.join(map(repr, variable.levels))}."
             )
-        return float(places[0] if variable.kind == "category" else variable.levels[places[0]])
+
+    def code_in(self, variable: Variable) -> float | None:
+        """What the variable's column holds in the subgroup's rows."""
+        return self._place_in(variable) if variable.kind == "category" else float(self.value)
+
+    def _place_in(self, variable: Variable) -> int | None:
+        # An exact spelling comes first, as a category can hold both "1" and "01".
+        if self.value in variable.levels:
+            return variable.levels.index(self.value)
+        keys = [self._replace(value=level).key for level in variable.levels]
+        return keys.index(self.key) if self.key in keys else None
 
 
 def rounded_size(rows: int, min_group: int) -> int:

@@ -48,8 +48,11 @@ def test_qpd_takes_a_workload_from_a_list_of_requests(qpd):
 
 def test_errors_marks_a_broken_promise(qpd):
     options = "--scenario correlated-0.99 --policy as --policy asr-opt --runs 2000"
-    found = qpd.json(f"simulate errors {options}")["correlated-0.99"]
+    found = qpd.json(f"simulate errors {options} --rules 1")["correlated-0.99"]
     assert (found["as"]["above_alpha"], found["asr-opt"]["above_alpha"]) == (False, True)
+    kept = qpd.json(f"simulate errors {options}")["correlated-0.99"]["asr-opt"]
+    assert not kept["above_alpha"]
+    assert kept["fdr"] == kept["fwer"] < kept["mfdr_all"]  # No effect is true.
 
 
 def test_plots_go_to_a_file_or_a_folder(qpd):

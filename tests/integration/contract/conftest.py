@@ -17,16 +17,16 @@ def stack(bootstrap, pytestconfig, tmp_path_factory):  # noqa: F811
 def open_ledger(request, tmp_path):
     """Opens a ledger of 600 simulated rows, half of them the manager's credits, on either log."""
 
-    def embedded(**terms):
-        table = write_table(tmp_path / "rows.csv")
-        ledger = Ledger.create(tmp_path / "ledger", table, initial=300, **terms)
+    def embedded(table=None, initial=300, **terms):
+        table = write_table(tmp_path / "rows.csv") if table is None else table
+        ledger = Ledger.create(tmp_path / "ledger", table, initial=initial, **terms)
         request.addfinalizer(ledger.close)
         ledger.home, ledger.place = Home(tmp_path / "ledger"), ["--home", tmp_path / "ledger"]
         ledger.processor_keys = ledger.home.keyring
         return ledger
 
-    def streamed(stack, **terms):
-        ledger = stack.open_ledger(**terms)
+    def streamed(stack, table=None, **terms):
+        ledger = stack.open_ledger(table=table, **terms)
         request.addfinalizer(ledger.close)
         return ledger
 

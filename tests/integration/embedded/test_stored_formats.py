@@ -6,23 +6,22 @@ release said of it. Its keys were made for the archive and protect nothing.
 
 import json
 import shutil
-import tarfile
+import sqlite3
+from contextlib import closing
 
 import pandas as pd
 import pytest
 
-from qpd import Ledger, Refused, audit_file, verify_receipt
+from qpd import IntegrityError, Ledger, Refused, audit_file, verify_receipt
 from qpd.home import Home
 from qpd.web.tokens import Tokens, digest_of
-from tests.support.needs import ROOT
+from tests.support.audited import findings, tamper
+from tests.support.stored import unpack
 
 
-@pytest.fixture(params=["format-1"])
+@pytest.fixture(params=["format-1", "format-2"])
 def stored(request, tmp_path):
-    with tarfile.open(ROOT / "tests" / "data" / f"{request.param}.tar.gz") as archive:
-        archive.extraction_filter = getattr(tarfile, "data_filter", None)
-        archive.extractall(tmp_path)
-    return tmp_path
+    return unpack(request.param, tmp_path)
 
 
 @pytest.fixture
@@ -68,3 +67,35 @@ def test_it_can_be_carried_on(stored):
         assert ledger.request("t", column="v", **asked).reason == "already_tested"
         assert ledger.request("t", column="y", **asked).discovery
         assert ledger.audit(checkpoints=[stored / "checkpoint.txt"]).ok
+
+
+@pytest.mark.parametrize("stored", ["format-1"], indirect=True)
+def test_a_ledger_of_rules_1_adopts_rules_2_and_carries_on(stored, expected):
+    asked = {"column": "v", "mu": 50, "effect": 0.5, "power": 0.8, "member": "north"}
+    with Ledger.open(stored / "ledger") as ledger:
+        assert ledger.request("t", **asked).reason == "already_tested"
+        ledger.adopt()
+        assert ledger.request("t", **asked).unrewarded == "follow_up"
+        assert ledger.status().signals == expected["status"]["discoveries"]
+        assert verify_receipt(ledger.receipt("r13"), ledger=ledger.id).discovery
+        audit = ledger.audit(checkpoints=[stored / "checkpoint.txt"], data=stored / "ledger")
+    assert audit.ok, audit.findings
+
+
+def test_its_cache_still_notices_a_log_that_was_cut(stored, expected):
+    home, last = stored / "ledger", expected["status"]["events"]
+    tamper(home / "events.sqlite", "DELETE FROM events WHERE number = ?", last)
+    tamper(home / "events.sqlite", "DELETE FROM notes")
+    with Ledger.open(home) as ledger, pytest.raises(IntegrityError, match=f"lost .* event {last}"):
+        ledger.status()
+
+
+def test_the_audit_notices_a_log_that_is_behind_a_cache_of_an_older_shape(stored, expected):
+    home = stored / "ledger"
+    backup = (home / "events.sqlite").read_bytes()
+    with Ledger.open(home) as ledger:
+        ledger.add_member("west")
+    (home / "events.sqlite").write_bytes(backup)
+    with closing(sqlite3.connect(home / "cache" / "state.sqlite")) as cache:
+        cache.execute("PRAGMA user_version = 1")
+    assert findings("--home", home) == [(expected["status"]["events"] + 1, "cut")]

@@ -18,6 +18,7 @@ from qpd.log.sqlite import COPY_OF, SqliteLog
 from tests.support.cli import qpd, qpd_process
 from tests.support.needs import ROOT
 from tests.support.stack import eventually
+from tests.support.stored import unpack
 
 pytestmark = pytest.mark.kafka
 
@@ -216,3 +217,16 @@ def test_a_live_folder_is_never_mixed_with_a_broker(stack, home):
     run = qpd("status", "--home", home.path, "--broker", stack.address, expect=2)
     assert "qpd move" in run.err
     assert qpd("status", "--home", home.path, "--json").json["copy_of"] is None
+
+
+def test_a_released_ledger_carries_on_through_the_broker_and_adopts_rules_2(stack, tmp_path):
+    home = Home(shutil.move(unpack("format-1", tmp_path) / "ledger", stack.ledgers / "format-1"))
+    for key in home.keyring.folder.glob("processor.*"):
+        shutil.copy(key, stack.home.keyring.folder)
+    move(stack, home, "--to-broker")
+    asked = {"effect": 0.5, "power": 0.8, "member": "north"}
+    with Ledger.open(home.path, broker=stack.address) as ledger:
+        assert ledger.request("t", column="y", **asked).rewarded
+        ledger.adopt()
+        assert ledger.request("t", column="y", mu=50, **asked).unrewarded == "follow_up"
+        assert ledger.audit(checkpoints=[tmp_path / "checkpoint.txt"], data=home.path).ok

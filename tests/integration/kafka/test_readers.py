@@ -143,10 +143,21 @@ def test_a_history_that_does_not_extend_what_was_seen_raises_the_alarm(idle, tmp
         assert list(kept.records()) == ledger.records
 
 
-def test_a_halt_for_lost_events_lasts_until_they_are_back(idle, tmp_path):
+def age_states(folder):
+    """Its states are then of an older shape, and are built again."""
+    with closing(sqlite3.connect(folder / "replica.sqlite")) as cache:
+        cache.execute("PRAGMA user_version = 1")
+
+
+@pytest.mark.parametrize("upgraded", [False, True])
+def test_a_halt_for_lost_events_lasts_until_they_are_back(idle, tmp_path, upgraded):
     ledger = history("x0")
     publish(idle, ledger)
     assert is_live_after_a_restart(idle, tmp_path, ledger)
+    if upgraded:
+        age_states(tmp_path)
+        assert is_live_after_a_restart(idle, tmp_path, ledger)
+        age_states(tmp_path)
     restore(idle)
     assert not is_live_after_a_restart(idle, tmp_path, ledger)
     restore(idle)
@@ -165,6 +176,7 @@ def test_a_ledger_that_left_stays_closed_on_a_topic_without_the_handover(idle, t
     if version == 1:
         rewrite_as_version_1(tmp_path)
         assert not is_live_after_a_restart(idle, tmp_path, ledger)
+    age_states(tmp_path)
     for kept in ([], [arrival]):
         restore(idle, ledger)
         publish(idle, ledger, kept)
@@ -196,7 +208,7 @@ def test_a_cache_of_version_1_still_knows_what_it_had_yet_to_find(idle, tmp_path
 
 def test_an_event_of_a_newer_format_is_not_passed_over(idle, tmp_path):
     ledger = history()
-    payload = json.dumps({"version": 2, "number": 99}, separators=(",", ":")).encode()
+    payload = json.dumps({"version": 3, "number": 99}, separators=(",", ":")).encode()
     signature = ledger.keys["processor"].sign(payload).encode()
     publish(
         idle, ledger, [*ledger.records, b'{"event":%b,"signature":"%b"}' % (payload, signature)]

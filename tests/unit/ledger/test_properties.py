@@ -9,12 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpmath import mp
 
+from qpd.audit.auditor import audit_records
 from qpd.ledger.position import Position, follow
 from qpd.ledger.quotes import quote
 from qpd.messages import commands, events
 from qpd.messages.signing import DeadLetter
 from qpd.policies.policy import Policy
-from qpd.stats.design import Design
+from qpd.stats.design import Design, Question
 from tests.support.model import Model, z_level
 from tests.support.scenario import Scenario
 
@@ -26,6 +27,8 @@ POLICIES = {
     "asr-opt-full": {"name": "asr-opt-full"},
 }
 every_policy = pytest.mark.parametrize("constants", POLICIES.values(), ids=POLICIES)
+VERSIONS = {"rules-1": (1, None), "rules-2-by-q": (2, None), "rules-2": (2, 4.0)}
+every_version = pytest.mark.parametrize(("rules", "decay"), VERSIONS.values(), ids=VERSIONS)
 effects, powers = st.floats(0.25, 1.0), st.floats(0.5, 0.99)
 histories = st.lists(st.tuples(effects, powers, st.booleans()), min_size=1, max_size=12)
 
@@ -34,15 +37,16 @@ def z(effect, power):
     return Design(test="z", effect=effect, power=power, alternative="greater")
 
 
+@every_version
 @every_policy
-@settings(max_examples=15)
+@settings(max_examples=12)
 @given(history=histories, q=st.sampled_from([0.98, 0.99, 0.999]), window=st.integers(1, 3))
 def test_each_cost_is_the_least_that_works_and_wealth_keeps_its_floor(
-    constants, history, q, window
+    constants, rules, decay, history, q, window
 ):
-    policy = Policy(**constants, q=q)
-    ledger = Scenario(policy, initial=150, credits=10**6, window=window)
-    model = Model(policy.name, 0.05, 0.95, q, 150, policy.k)
+    policy = Policy(**constants, q=q, decay=decay)
+    ledger = Scenario(policy, initial=150, credits=10**6, window=window, rules=rules)
+    model = Model(policy.name, 0.05, 0.95, q, 150, policy.k, decay, rules)
     pending = []
     for number, (effect, power, discovery) in enumerate(history):
         _, grant = ledger.request(f"x{number}", design=z(effect, power))
@@ -56,17 +60,20 @@ def test_each_cost_is_the_least_that_works_and_wealth_keeps_its_floor(
             model.settle(found, level)
         wealth = ledger.core.standing.wealth.log_total
         assert wealth == pytest.approx(model.log_wealth, rel=1e-9, abs=1e-9)
-        floor = math.log(0.05 * 0.95 / policy.k) + (model.samples - 150) * math.log(q)
+        floor = float(mp.log(0.05 * 0.95 / policy.k * model.kept(model.samples - 150, 150)))
         assert wealth >= floor - 1e-12
 
 
+@every_version
 @every_policy
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(
     histories, st.tuples(effects, effects), st.tuples(powers, powers), st.sampled_from(["z", "t"])
 )
-def test_an_easier_request_never_costs_more(constants, history, two_effects, two_powers, test):
-    ledger = Scenario(Policy(**constants), initial=50, credits=10**6)
+def test_an_easier_request_never_costs_more(
+    constants, rules, decay, history, two_effects, two_powers, test
+):
+    ledger = Scenario(Policy(**constants, decay=decay), initial=50, credits=10**6, rules=rules)
     for number, (effect, power, discovery) in enumerate(history):
         ledger.tested(f"x{number}", design=z(effect, power), discovery=discovery)
     easy = Design(test=test, effect=max(two_effects), power=min(two_powers))
@@ -74,16 +81,21 @@ def test_an_easier_request_never_costs_more(constants, history, two_effects, two
     assert quote(ledger.core, easy).cost <= quote(ledger.core, hard).cost
 
 
+@every_version
 @every_policy
 @settings(max_examples=10)
 @given(histories, st.floats(0.21, 0.6), powers, st.sampled_from(["z", "t"]))
-def test_a_cost_never_passes_any_earlier_ceiling(constants, history, effect, power, test):
+def test_a_cost_never_passes_any_earlier_ceiling(
+    constants, rules, decay, history, effect, power, test
+):
     # At q = 0.98 the floor falls nearly as fast as L(n) for the smaller effects, so costs do rise.
-    ledger = Scenario(Policy(**constants, q=0.98), initial=20, credits=10**6)
+    ledger = Scenario(
+        Policy(**constants, q=0.98, decay=decay), initial=20, credits=10**6, rules=rules
+    )
     watched = Design(test=test, effect=effect, power=power)
     lowest = math.inf
     for number, (other_effect, other_power, discovery) in enumerate(history):
-        now = quote(ledger.core, watched)
+        now = quote(ledger.core, watched, "north")
         lowest = min(lowest, now.ceiling)
         assert now.cost <= lowest
         ledger.tested(f"x{number}", design=z(other_effect / 2, other_power), discovery=discovery)
@@ -96,7 +108,12 @@ def test_credits_are_conserved_and_a_replay_equals_the_live_state(constants, see
     chance = random.Random(seed)
     window, disclose = chance.randint(1, 4), chance.choice(["all", "none", "discoveries"])
     ledger = Scenario(
-        Policy(**constants), initial=500, credits=40, window=window, disclose=disclose
+        Policy(**constants),
+        initial=500,
+        credits=40,
+        window=window,
+        disclose=disclose,
+        rules=1 + seed % 2,
     )
     credits = {"manager": 0, "north": 40, "south": 40}
     sent = []
@@ -104,12 +121,22 @@ def test_credits_are_conserved_and_a_replay_equals_the_live_state(constants, see
     def some_command():
         member, other = chance.sample(["north", "south", "manager"], 2)
         roll = chance.random()
+        if roll < 0.02:
+            return ledger.signed(commands.AdoptRules, "manager", rules=2)
         if roll < 0.4:
             design = z(chance.uniform(0.15, 0.4), 0.9)
-            return ledger.asking(f"x{chance.randrange(52)}", member, design=design)
+            column, sigma = f"x{chance.randrange(52)}", chance.choice([1.0, 2.0])
+            question = Question(column=column, sigma=sigma, mu=chance.choice([None, None, 1.0]))
+            return ledger.asking(by=member, design=design, question=question)
         if roll < 0.7 and ledger.core.open:
             request = chance.choice(ledger.core.open)
-            outcome = ledger.verdict(request, chance.random() < 0.2)
+            discovery, beside = (
+                chance.random() < 0.3,
+                ledger.state.request(request).grant.claim.beside,
+            )
+            outcome = ledger.verdict(
+                request, discovery, beside[:1] if discovery and beside else None
+            )
             return ledger.signed(
                 commands.ReportOutcome, "custodian", request=request, outcome=outcome
             )
@@ -153,3 +180,4 @@ def test_credits_are_conserved_and_a_replay_equals_the_live_state(constants, see
         assert min(credits.values()) >= 0
     assert ledger.core.standing.settled > 5
     assert functools.reduce(follow, ledger.records, Position(ledger.ledger)) == ledger.position
+    assert audit_records(ledger.records).findings == ()

@@ -23,8 +23,25 @@ from qpd.stats.registry import log_level
 )
 def test_the_promised_rate_is_at_most_alpha(scenario, runs, name):
     policy = Policy(name=name, q=Q)
-    value, error = measure(SCENARIOS[scenario], policy, runs).controlled(policy)
+    value, error = measure(SCENARIOS[scenario], policy, runs, rules=2).controlled(policy)
     assert 0 < value <= 0.05 + 3 * error
+
+
+@pytest.mark.parametrize(
+    ("scenario", "runs", "under_rules_1"),
+    [
+        ("correlated-0.1", 4000, None),
+        ("correlated-0.3", 4000, None),
+        ("correlated-0.9", 2000, 0.2),
+        ("neighbours", 2000, 0.15),
+        ("minting", 40, 0.15),
+    ],
+)
+def test_rules_2_keeps_mfdr_over_signals_where_rules_1_does_not(scenario, runs, under_rules_1):
+    value, error = measure(SCENARIOS[scenario], Policy(q=Q), runs, rules=2).mfdr
+    assert value <= 0.05 + 3 * error
+    if under_rules_1:
+        assert measure(SCENARIOS[scenario], Policy(q=Q), runs).mfdr.value > under_rules_1
 
 
 def test_the_measured_fwer_of_as_is_that_of_its_levels():
@@ -62,10 +79,8 @@ def test_the_window_scenario_holds_eight_tests_open_and_settles_them_out_of_orde
     assert sum(oldest for _, oldest in seen) < len(seen) / 2
 
 
-def test_strong_correlation_breaks_mfdr_and_leaves_fwer_under_as():
-    scenario = SCENARIOS["correlated-0.9"]
-    assert measure(scenario, Policy(name="as", q=Q), 2000).fwer.value < 0.05
-    assert measure(scenario, Policy(q=Q), 2000).mfdr.value > 0.2
+def test_strong_correlation_leaves_fwer_under_as():
+    assert measure(SCENARIOS["correlated-0.9"], Policy(name="as", q=Q), 2000).fwer.value < 0.05
 
 
 def test_screening_on_known_rows_breaks_even_as():
