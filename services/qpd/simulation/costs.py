@@ -100,9 +100,10 @@ def simulate(
     bills: dict[str, Bills] = {}
     for place, (policy, ledgers) in enumerate(zip(policies, batches, strict=True)):
         if ledgers.full.any():
+            slower = "a q nearer 1" if policy.decay is None else "a lower decay"
             raise TooLarge(
                 f"under {policy.name} this workload needs more than {MAX_SAMPLES:,} samples. "
-                "Take a larger effect, a lower power or a q nearer 1."
+                f"Take a larger effect, a lower power or {slower}."
             )
         bills[policy.name] = Bills(costs[place], true[place], ledgers.discoveries - true[place])
     return bills

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qpd.policies.logspace import LOG_ZERO
-from qpd.policies.policy import Policy, Wealth
+from qpd.policies.policy import LEAST_DRAW, Policy, Rules2Policy, Wealth
 from qpd.simulation.estimate import Flags, Floats, Integers
 from qpd.simulation.level_table import LevelTable
+from qpd.simulation.schedule_batch import Schedules
 from qpd.stats.design import MAX_SAMPLES
 
 _BEYOND = MAX_SAMPLES + 1
@@ -23,18 +24,25 @@ class Grants(NamedTuple):
 
 
 class Ledgers:
-    """Ledgers under one policy, each with its own q and starting size.
+    """Ledgers under one policy, each with one member, and its own schedule and starting size.
 
     Pool A shrinks without limit and is held as a log. Pool B only gains alpha and is subtracted
     from, so it cannot underflow, and plain numbers are faster.
     """
 
-    def __init__(self, policy: Policy, q: Floats, samples: Integers) -> None:
+    def __init__(
+        self, policy: Policy, q: Floats, samples: Integers, decay: Floats | None = None
+    ) -> None:
+        """Without `decay`, every ledger has the policy's."""
+        if decay is None and policy.decay is not None:
+            decay = np.full(len(q), policy.decay)
         self._policy = policy
-        self._log_q = np.log(q)
+        self._schedules = Schedules(-np.log(q), decay)
         self._settled = 0
         # Under `as` no outcome moves a price, so ledgers that start alike stay alike.
-        self._alike = policy.name == "as" and not np.ptp(q) and not np.ptp(samples)
+        self._alike = policy.name == "as" and not any(
+            np.ptp(each) for each in (q, decay, samples) if each is not None
+        )
         self._least_reward = policy.rewarded(Wealth(LOG_ZERO, LOG_ZERO), LOG_ZERO)
         self._last_cost = np.ones(len(q), dtype=np.int64)
         self.samples = samples.copy()
@@ -49,8 +57,8 @@ class Ledgers:
 
     def grant(self, levels: LevelTable) -> Grants:
         """Charge every ledger for one test."""
-        # The log of nothing is -inf, and a level that no cost can buy shows up as a NaN.
-        with np.errstate(divide="ignore", invalid="ignore"):
+        # The log of nothing is -inf, and a level that no cost can buy shows up as NaN or inf.
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             if self._least_reward.log_b == LOG_ZERO:
                 return self._grant_from_a(levels)
             return self._grant_from_both(levels)
@@ -73,7 +81,7 @@ class Ledgers:
     def _grant_from_a(self, levels: LevelTable) -> Grants:
         payers = np.arange(1 if self._alike else len(self.samples))
         cost = self._least_costs(levels, payers, None)
-        log_kept = cost * self._log_q
+        log_kept = self._schedules.log_kept(self.samples, cost)
         log_paid = self.log_a + np.log(-np.expm1(log_kept))
         self.log_a += log_kept
         self.samples += cost
@@ -83,23 +91,35 @@ class Ledgers:
         rate = self._policy.alpha / max(self._settled, 1)
         free = np.minimum(rate * self.discoveries, self.pool_b)
         log_free, log_needed = np.log(free), levels(self.samples)
-        (payers,) = (log_needed > log_free).nonzero()
+        log_floor = self._log_floor(log_free)
+        (payers,) = (np.maximum(log_needed, log_floor) > log_free).nonzero()
         cost = self._least_costs(levels, payers, log_free)
+        log_kept = self._schedules.of(payers).log_kept(self.samples[payers], cost[payers])
         self.samples += cost
         log_needed[payers] = levels(self.samples[payers])
-        log_kept, log_a = cost[payers] * self._log_q[payers], self.log_a[payers]
+        log_a = self.log_a[payers]
         log_paid = log_a + np.log(-np.expm1(log_kept))
         self.log_a[payers] = log_a + log_kept
         if self._policy.name == "asr-opt-full":
             log_level, drawn = log_free, free
             log_level[payers] = np.logaddexp(log_paid, log_free[payers])
         else:
-            log_level = log_needed.copy()
-            log_level[payers] = np.maximum(log_paid, log_needed[payers])
+            log_level = np.maximum(log_needed, log_floor)
+            log_level[payers] = np.maximum(log_paid, log_level[payers])
             drawn = np.exp(log_level)
             drawn[payers] -= np.exp(log_paid)
         self.pool_b = np.maximum(self.pool_b - drawn, 0)
         return Grants(cost, log_level, log_needed)
+
+    def _log_floor(self, log_free: Floats) -> Floats | float:
+        """Rules 2's floor under a level: what one sample buys, or a share of the free level.
+
+        Only the first can be above the free level, so only it can make a test cost something.
+        """
+        if not isinstance(self._policy, Rules2Policy):
+            return LOG_ZERO
+        log_one = self.log_a + np.log(-np.expm1(self._schedules.log_kept(self.samples, 1)))
+        return np.asarray(np.maximum(log_one, log_free + math.log(LEAST_DRAW)))
 
     def _least_costs(
         self, levels: LevelTable, ledgers: Integers, log_free: Floats | None
@@ -133,10 +153,11 @@ class Ledgers:
     def _buys(
         self, levels: LevelTable, log_free: Floats | None, ledgers: Integers, probe: Integers
     ) -> Integers:
-        """The least c with A (1 - q^c) + free >= L(n + probe), or `_BEYOND` if there is none."""
-        log_needed = levels(self.samples[ledgers] + probe)
+        """The least c with A (1 - kept(c)) + free >= L(n + probe), or `_BEYOND` if none."""
+        samples = self.samples[ledgers]
+        log_needed = levels(samples + probe)
         share_of_a = np.exp(np.minimum(log_needed - self.log_a[ledgers], _LARGEST_EXPONENT))
         if log_free is not None:
             share_of_a *= -np.expm1(np.minimum(log_free[ledgers] - log_needed, 0))
-        exact = np.log1p(-share_of_a) / self._log_q[ledgers]
+        exact = self._schedules.of(ledgers).rows_to_keep(samples, np.log1p(-share_of_a))
         return np.asarray(np.fmin(np.ceil(exact), _BEYOND), dtype=np.int64)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from qpd.policies.policy import Policy, PolicyName, Standing
+from qpd.policies.policy import Policy, PolicyName, Rules2Policy, Standing
 from qpd.policies.pricing import price
+from qpd.policies.schedule import Schedule
 from qpd.simulation import costs
 from qpd.simulation.estimate import mean
 from qpd.simulation.ledger_batch import Ledgers
@@ -17,6 +18,8 @@ from qpd.stats.registry import FAMILY_NAMES, describe, log_level, menu_effects
 
 NAMES = get_args(PolicyName)
 PAPERS = costs.paper_workload().designs[0]
+HUGE = Design(test="z", effect=7.0, power=0.8)
+MIXED = [PAPERS, Design(test="two-sample-t", effect=0.5, power=0.8)]
 
 
 @pytest.fixture(scope="module")
@@ -35,21 +38,47 @@ def bills():
     ("designs", "qs", "initials"),
     [
         ([PAPERS], [0.999, 0.996, 0.9999], [2000, 1500, 0]),
-        ([Design(test="z", effect=7.0, power=0.8)], [0.5, 0.999, 1e-12], [1, 3000, 50]),
-        ([PAPERS, Design(test="two-sample-t", effect=0.5, power=0.8)], [0.998] * 3, [900] * 3),
+        ([HUGE], [0.5, 0.999, 1e-12], [1, 3000, 50]),
+        (MIXED, [0.998] * 3, [900] * 3),
     ],
     ids=["paper", "underflow", "mixed"],
 )
 def test_the_batch_is_the_ledgers_own_pricing(policy, designs, qs, initials):
-    tables = [costs.level_table(design) for design in designs]
     ledgers = Ledgers(policy, np.array(qs), np.array(initials))
+    assert_priced_as_one_by_one(ledgers, policy, designs, [Schedule(q) for q in qs], initials)
+
+
+@pytest.mark.parametrize("rules", [Policy, Rules2Policy])
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    ("designs", "options", "initials"),
+    [
+        (MIXED, [(0.999, None), (0.996, None), (0.9, None)], [2000, 1500, 5000]),
+        (MIXED, [(None, 4), (None, 0.5), (None, 8)], [2000, 0, 900]),
+        # These pass from q to the decay: in a later test, within the first, and never.
+        (MIXED, [(0.998, 4.1), (0.999, 1), (0.999, 100)], [2000, 500, 2000]),
+        ([PAPERS], [(0.999, 0.5), (0.999, 2), (0.999, 4)], [2000] * 3),
+        ([HUGE], [(None, 100), (0.999, 4), (None, 0.01)], [1, 3990, 50]),
+    ],
+    ids=["q", "decay", "both", "only-decays-differ", "underflow"],
+)
+def test_the_batch_knows_each_schedule_and_the_floor(rules, name, designs, options, initials):
+    schedules = [Schedule.chosen(*each) for each in options]
+    qs, decays = zip(*schedules, strict=True)
+    decay = None if None in decays else np.array(decays)
+    ledgers = Ledgers(rules(name=name), np.array(qs), np.array(initials), decay)
+    assert_priced_as_one_by_one(ledgers, rules(name=name), designs, schedules, initials)
+
+
+def assert_priced_as_one_by_one(ledgers, policy, designs, schedules, initials):
+    tables = [costs.level_table(design) for design in designs]
     standings = [Standing(policy.opening_wealth(), initial) for initial in initials]
     verdicts = np.random.default_rng(4).random((40, 3)) < [0.1, 0.2, 0.5]
     for index, discoveries in enumerate(verdicts):
         grants = ledgers.grant(tables[index % len(designs)])
         ledgers.settle(np.flatnonzero(discoveries), grants.log_level)
         for lane, (standing, discovery) in enumerate(zip(standings, discoveries, strict=True)):
-            own = policy.model_copy(update={"q": qs[lane]})
+            own = policy.model_copy(update=schedules[lane]._asdict())
             due = price(own, standing, partial(log_level, designs[index % len(designs)]))
             wealth = own.rewarded(due.wealth, due.log_level) if discovery else due.wealth
             standings[lane] = Standing(
