@@ -143,7 +143,9 @@ class Ledgers:
             if not len(undecided):
                 break
             ledgers, too_low, enough = ledgers[undecided], low[undecided], high[undecided]
-            probe = np.where(enough < _BEYOND, too_low + enough, 4 * too_low + 2) >> 1
+            # A probe past `_BEYOND` that works would narrow nothing, and be tried for ever.
+            reach = np.where(enough < _BEYOND, enough, np.minimum(3 * too_low + 2, _BEYOND))
+            probe = (too_low + reach) >> 1
         if self._alike:
             costs[:] = costs[0]
         np.minimum(costs, MAX_SAMPLES - self.samples, out=costs)
