@@ -1,15 +1,17 @@
-"""Choose a policy, a q and a starting size for the tests that a consortium expects."""
+"""Choose a policy, a schedule and a starting size for the tests that a consortium expects."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from qpd.errors import InputError
 from qpd.policies.ceiling import cost_ceiling
-from qpd.policies.policy import Policy, PolicyName
+from qpd.policies.policy import Policy, PolicyName, Rules2Policy
+from qpd.policies.schedule import DEFAULT_Q, Schedule
 from qpd.simulation import costs, search
 from qpd.simulation.estimate import Floats, check_sampling, mean
 from qpd.simulation.level_table import LevelTable
@@ -32,6 +34,7 @@ class Expectations:
     alpha: float = 0.05
     correlated: bool = False
     max_ceiling: int | None = None
+    rules: Literal[1, 2] = 1
 
     def __post_init__(self) -> None:
         for share in self.non_null:
@@ -49,6 +52,21 @@ class Expectations:
     def shares(self) -> list[float]:
         low, high = self.non_null
         return [low] if low == high else [low, round((low + high) / 2, 12), high]
+
+    @property
+    def default_schedule(self) -> Schedule:
+        return Schedule(DEFAULT_Q) if self.rules == 1 else Schedule.chosen()
+
+    def schedules(self, initial: int) -> list[Schedule]:
+        """The schedules to try. Under rules 2 each has a decay, so every effect has a ceiling."""
+        if self.rules == 1:
+            return search.fixed_schedules(self.design)
+        return search.decaying_schedules(self.design, initial)
+
+    def policy(self, name: PolicyName, schedule: Schedule | None = None) -> Policy:
+        q, decay = schedule or self.default_schedule
+        priced_by = Policy if self.rules == 1 else Rules2Policy
+        return priced_by(name=name, alpha=self.alpha, eta=1 - self.alpha, q=q, decay=decay)
 
 
 class Choice(NamedTuple):
@@ -69,7 +87,7 @@ class Forecast(NamedTuple):
     high: float
     """`low` and `high` are the 2.5th and 97.5th percentiles."""
     mean_at_default_q: float | None
-    """The mean under the same policy at the default q, or None if that has no ceiling."""
+    """The mean under the same policy and the default schedule, or None if that runs away."""
 
 
 class Plan(NamedTuple):
@@ -78,7 +96,7 @@ class Plan(NamedTuple):
     forecasts: list[Forecast]
     without_true_effects: Forecast | None
     alternatives: list[Choice]
-    """The best q for each policy, the chosen one included."""
+    """The best schedule for each policy, the chosen one included."""
     alone: int
     """The samples to run every test on data of its own at level alpha, with no joint guarantee."""
     alone_corrected: int
@@ -90,27 +108,24 @@ def plan(expected: Expectations, seed: int = 1) -> Plan:
     design, alpha = expected.design, expected.alpha
     alone = search.samples_for(design, alpha)
     levels = costs.level_table(design)
-    usual = Policy(name="as" if expected.correlated else "asr-opt", alpha=alpha, eta=1 - alpha)
-    initial = expected.initial
-    if initial is None:
-        initial = _best_initial(expected, usual, levels, seed)
+    initial = expected.initial or _best_initial(expected, levels, seed)
     ceilings = {
-        name: _ceilings(expected, usual.model_copy(update={"name": name}), initial)
+        name: _ceilings(expected, name, initial)
         for name in (("as",) if expected.correlated else get_args(PolicyName))
     }
     choices = [
         choice
-        for name, by_q in ceilings.items()
-        if (choice := _best_q(expected, name, by_q, initial, levels, seed))
+        for name, each in ceilings.items()
+        if (choice := _best_schedule(expected, name, each, initial, levels, seed))
     ]
     if not choices:
-        raise _no_plan(expected, [most for by_q in ceilings.values() for most in by_q.values()])
+        raise _no_plan(expected, [most for each in ceilings.values() for most in each.values()])
     # The policies are listed from the strongest guarantee down.
     least = min(choice.bill for choice in choices)
     chosen = next(choice for choice in choices if choice.bill <= _AS_GOOD * least)
     # Fresh draws: those that picked the winner would flatter it.
     name = chosen.policy.name
-    baseline = usual.model_copy(update={"name": name}) if usual.q in ceilings[name] else None
+    baseline = expected.policy(name) if expected.default_schedule in ceilings[name] else None
     forecast = partial(_forecast, expected, chosen.policy, baseline, initial, seed + 1)
     try:
         without_true_effects = forecast(0.0)
@@ -127,11 +142,11 @@ def plan(expected: Expectations, seed: int = 1) -> Plan:
     )
 
 
-def _best_initial(expected: Expectations, policy: Policy, levels: LevelTable, seed: int) -> int:
+def _best_initial(expected: Expectations, levels: LevelTable, seed: int) -> int:
     """The starting size that needs the fewest samples in all, its own included."""
-    design = expected.design
+    design, policy = expected.design, expected.policy("as" if expected.correlated else "asr-opt")
     sizes = sorted({search.samples_for(design, policy.alpha / 4**step) for step in range(9)})
-    candidates = [(q, size) for q in search.candidate_qs(design)[::-4] for size in sizes]
+    candidates = [(schedule, size) for size in sizes for schedule in expected.schedules(size)[::-4]]
     bills = search.mean_bills(
         policy, design, levels, expected.tests, candidates, expected.shares, seed
     )
@@ -139,46 +154,49 @@ def _best_initial(expected: Expectations, policy: Policy, levels: LevelTable, se
     return candidates[int(totals.argmin())][1]
 
 
-def _ceilings(expected: Expectations, policy: Policy, initial: int) -> dict[float, int]:
-    """Each candidate q that has a ceiling for the smallest effect, and that ceiling."""
+def _ceilings(expected: Expectations, name: PolicyName, initial: int) -> dict[Schedule, int]:
+    """Each candidate schedule that has a ceiling for the smallest effect, and that ceiling."""
     log_level_at = partial(registry.log_level, expected.design)
     least = registry.least_samples(expected.design)
     ceilings = {
-        q: cost_ceiling(policy.model_copy(update={"q": q}), initial, initial, log_level_at, least)
-        for q in {policy.q, *search.candidate_qs(expected.design)}
+        each: cost_ceiling(expected.policy(name, each), initial, initial, log_level_at, least)
+        for each in sorted({expected.default_schedule, *expected.schedules(initial)})
     }
-    return {q: ceiling for q, ceiling in sorted(ceilings.items()) if ceiling is not None}
+    return {schedule: ceiling for schedule, ceiling in ceilings.items() if ceiling is not None}
 
 
-def _best_q(
+def _best_schedule(
     expected: Expectations,
     name: PolicyName,
-    ceilings: dict[float, int],
+    ceilings: dict[Schedule, int],
     initial: int,
     levels: LevelTable,
     seed: int,
 ) -> Choice | None:
     most = math.inf if expected.max_ceiling is None else expected.max_ceiling
-    qs = [q for q, ceiling in ceilings.items() if ceiling <= most]
-    if not qs:
+    schedules = [schedule for schedule, ceiling in ceilings.items() if ceiling <= most]
+    if not schedules:
         return None
-    policy = Policy(name=name, alpha=expected.alpha, eta=1 - expected.alpha)
-    candidates = [(q, initial) for q in qs]
+    default = expected.policy(name)
+    candidates = [(schedule, initial) for schedule in schedules]
     bills = search.mean_bills(
-        policy, expected.design, levels, expected.tests, candidates, expected.shares, seed
+        default, expected.design, levels, expected.tests, candidates, expected.shares, seed
     )
-    scores = _scores(bills, qs.index(policy.q) if policy.q in qs else None)
+    place = schedules.index(default.schedule) if default.schedule in schedules else None
+    scores = _scores(bills, place)
     if scores.min() == math.inf:
         return None
-    (good,) = np.nonzero(scores <= _AS_GOOD * scores.min())
-    best = min(good.tolist(), key=lambda index: (ceilings[qs[index]], scores[index]))
-    return Choice(
-        policy.model_copy(update={"q": qs[best]}), ceilings[qs[best]], float(scores[best])
-    )
+    good = [
+        Choice(expected.policy(name, schedule), ceilings[schedule], score)
+        for schedule, score in zip(schedules, scores.tolist(), strict=True)
+        if score <= _AS_GOOD * scores.min()
+    ]
+    # The lower the decay, the lower the ceilings of effects smaller than the planned one.
+    return min(good, key=lambda choice: (choice.policy.decay or 0, choice.ceiling, choice.bill))
 
 
 def _scores(bills: Floats, default: int | None) -> Floats:
-    """The mean bill over the range, barring a q that is dearer than the default anywhere in it."""
+    """The mean bill over the range, barring a schedule dearer than the default anywhere in it."""
     scores: Floats = bills.mean(axis=1)
     if default is not None:
         scores[(bills > bills[default]).any(axis=1)] = math.inf
@@ -198,16 +216,18 @@ def _forecast(
     totals = costs.simulate(workload, [policy], runs, seed)[policy.name].totals
     default = None
     if usual:
-        default = float(costs.simulate(workload, [usual], runs, seed)[usual.name].totals.mean())
+        with suppress(costs.TooLarge):
+            default = float(costs.simulate(workload, [usual], runs, seed)[usual.name].totals.mean())
     low, median, high = np.percentile(totals, [2.5, 50, 97.5]).tolist()
     return Forecast(share, *mean(totals), low, median, high, default)
 
 
 def _no_plan(expected: Expectations, ceilings: list[int]) -> InputError:
     if ceilings and expected.max_ceiling is not None and expected.max_ceiling < min(ceilings):
+        kind = "q" if expected.rules == 1 else "schedule"
         return InputError(
-            f"no q keeps the cost of a test within {expected.max_ceiling:,} samples: the lowest "
-            f"ceiling is {min(ceilings):,}. Allow that, or start with more rows."
+            f"no {kind} keeps the cost of a test within {expected.max_ceiling:,} samples: the "
+            f"lowest ceiling is {min(ceilings):,}. Allow that, or start with more rows."
         )
     return InputError(
         "no ledger could pay for these tests. Plan for a larger effect or fewer tests."

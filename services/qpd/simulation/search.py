@@ -1,4 +1,4 @@
-"""The planner's search over q and the starting size."""
+"""The planner's search over the schedule and the starting size."""
 
 import bisect
 import math
@@ -9,6 +9,7 @@ import numpy as np
 
 from qpd.errors import InputError
 from qpd.policies.policy import Policy
+from qpd.policies.schedule import Schedule
 from qpd.simulation.costs import Request, serve
 from qpd.simulation.estimate import Floats
 from qpd.simulation.ledger_batch import Ledgers
@@ -20,11 +21,31 @@ _SHARES_OF_FASTEST_RATE = (
     *(0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5),
     *(0.6, 0.66, 0.72, 0.76, 0.8, 0.84, 0.88, 0.92),
 )
+_DECAYS = (2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 12.0)
+"""A higher decay would bring back the runaway costs of a fixed q for effects under the plan's."""
 _CELLS = 4_000_000
 """Ledgers times tests in one search. Long plans take more for `asr-opt`, which mostly wins."""
 
 
-def candidate_qs(design: Design) -> list[float]:
+def fixed_schedules(design: Design) -> list[Schedule]:
+    """The candidates under rules 1: a q, for ever."""
+    return [Schedule(q) for q in _candidate_qs(design)]
+
+
+def decaying_schedules(design: Design, initial: int) -> list[Schedule]:
+    """The candidates under rules 2: each decay alone, and each q handing over to a decay.
+
+    A q is paired with the two lowest decays that let it set the rate at the starting size. A higher
+    one would only take over later, when most of the bill has been paid.
+    """
+    schedules = [Schedule.chosen(decay=decay) for decay in _DECAYS]
+    for q in _candidate_qs(design):
+        paired = (Schedule(q, decay) for decay in _DECAYS)
+        schedules += [schedule for schedule in paired if schedule.turn > initial][:2]
+    return schedules
+
+
+def _candidate_qs(design: Design) -> list[float]:
     """From near 1 down to near the least q with a ceiling, where q^n falls as fast as L(n)."""
     half = MAX_SAMPLES // 2
     fastest = (registry.log_level(design, half) - registry.log_level(design, MAX_SAMPLES)) / half
@@ -50,11 +71,11 @@ def mean_bills(
     design: Design,
     levels: LevelTable,
     tests: int,
-    candidates: Sequence[tuple[float, int]],
+    candidates: Sequence[tuple[Schedule, int]],
     shares: Sequence[float],
     seed: int,
 ) -> Floats:
-    """The mean bill of each (q, starting size) at each share of true effects.
+    """The mean bill of each (schedule, starting size) at each share of true effects.
 
     All meet the same random draws, so their differences are known far better than their sizes.
     """
@@ -62,9 +83,13 @@ def mean_bills(
     runs = min(max(_CELLS // (cases * tests), 100 if policy.name == "asr-opt" else 20), 2_000)
     if policy.name == "as":
         runs = 1  # A discovery earns nothing, so every run has the same bill.
-    q, initial = (np.repeat(values, len(shares) * runs) for values in zip(*candidates, strict=True))
+    each = len(shares) * runs
+    q = np.repeat([schedule.q for schedule, _ in candidates], each)
+    decays = [schedule.decay for schedule, _ in candidates]
+    decay = None if None in decays else np.repeat(np.array(decays), each)
+    initial = np.repeat([size for _, size in candidates], each)
     thresholds = np.array(shares)[:, None]
-    ledgers = Ledgers(policy, q, initial)
+    ledgers = Ledgers(policy, q, initial, decay)
     random = np.random.default_rng(seed)
     for _ in range(tests):
         non_null = np.tile((random.random(runs) < thresholds).ravel(), len(candidates))

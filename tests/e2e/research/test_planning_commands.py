@@ -1,3 +1,4 @@
+import re
 from decimal import Decimal
 from pathlib import Path
 
@@ -24,8 +25,11 @@ def open_and_request(qpd, home, options):
     return [outcome["cost"] for outcome in outcomes]
 
 
-def test_the_planners_command_opens_a_ledger_with_the_planned_ceiling(qpd):
+@pytest.mark.parametrize("rules", ["1", "2"])
+def test_the_planners_command_opens_a_ledger_with_the_planned_ceiling(qpd, monkeypatch, rules):
+    monkeypatch.setenv("QPD_RULES", rules)
     found = qpd.json(f"plan {DESIGN} --tests 8 --alpha 0.1 --price 12.50 --currency eur")
+    assert (found["rules"], found["decay"] is None) == (int(rules), rules == "1")
     qpd.text(found["command"].removeprefix("qpd ").replace("FILE", "rows.csv"))
     quote = qpd.json(f"quote {DESIGN}")
     assert quote["ceiling"] == found["ceiling"]
@@ -35,9 +39,23 @@ def test_the_planners_command_opens_a_ledger_with_the_planned_ceiling(qpd):
         assert Decimal(bill["money"]) == Decimal("12.50") * round(bill["mean"])
 
 
-def test_a_plan_for_people_ends_with_the_command(qpd):
-    lines = qpd.text(f"plan {DESIGN} --tests 8 --initial 400 --correlated").splitlines()
-    assert lines[-1].startswith("qpd init FILE --initial 400 --policy as --q 0.9")
+@pytest.mark.parametrize(
+    ("options", "ending"),
+    [
+        ("--initial 20", r"20 --policy as --q 0\.9\d+ --decay \d+"),
+        ("--initial 50000", r"50000 --policy as --decay 2"),
+        ("--initial 400 --rules 1", r"400 --policy as --q 0\.9\d+ --rules 1"),
+    ],
+)
+def test_a_plan_for_people_ends_with_the_command(qpd, options, ending):
+    lines = qpd.text(f"plan {DESIGN} --tests 8 --correlated {options}").splitlines()
+    assert re.fullmatch(f"qpd init FILE --initial {ending}", lines[-1])
+
+
+def test_a_plan_keeps_what_is_proved_apart_from_what_is_measured(qpd):
+    words = f"plan {DESIGN} --tests 2 --initial 400"
+    assert "measured to hold for correlated" in qpd.text(words)
+    assert "measured" not in qpd.text(f"{words} --rules 1")
 
 
 @pytest.mark.parametrize(
@@ -49,6 +67,8 @@ def test_a_plan_for_people_ends_with_the_command(qpd):
         (f"{DESIGN} --tests 0", "1 or more"),
         (f"{DESIGN} --initial 0", "one row"),
         (f"{DESIGN} --alpha 2", "alpha must be"),
+        (f"{DESIGN} --rules 3", "--rules must be 1 or 2"),
+        (f"{DESIGN} --initial 100 --max-ceiling 1", "no schedule keeps"),
         (f"{DESIGN} --price 5", "currency"),
         ("t --effect 0.0002 --power 0.9", "effect"),
     ],

@@ -1,11 +1,11 @@
 """`qpd plan`."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
-from qpd.cli.options import DesignFlags
+from qpd.cli.options import DesignFlags, RulesOption
 from qpd.cli.research.options import Seed
 from qpd.cli.session import Json
 from qpd.cli.terminal import print_json, print_table, progress_bar, say
@@ -13,7 +13,34 @@ from qpd.errors import InputError
 
 if TYPE_CHECKING:
     from qpd.messages.terms import SamplePrice
-    from qpd.simulation.planner import Choice, Forecast, Plan
+    from qpd.policies.policy import Policy
+    from qpd.simulation.planner import Choice, Expectations, Forecast, Plan
+
+
+class _Wording(NamedTuple):
+    """What a plan says differently under each version of the rules."""
+
+    schedule: str
+    at_default: str
+    runs_away: str
+    mfdr: str
+    notes: tuple[str, ...] = ()
+
+
+_WORDING = {
+    1: _Wording("q", "At q 0.999", "no ceiling", "mFDR, if uncorrelated"),
+    2: _Wording(
+        "schedule",
+        "Default schedule",
+        "too large",
+        "mFDR",
+        (
+            "",
+            "mFDR is proved for independent tests, and measured to hold for correlated ones.",
+            "Choose as (--correlated) only if you want a proof under any dependence.",
+        ),
+    ),
+}
 
 
 def plan(
@@ -30,16 +57,19 @@ def plan(
     currency: Annotated[str | None, Option(help="The price's currency, such as EUR.")] = None,
     alpha: Annotated[float, Option(help="The bound on mFDR, or on FWER for `as`.")] = 0.05,
     correlated: Annotated[
-        bool, Option("--correlated", help="Variables are correlated, so only `as` will do.")
+        bool,
+        Option("--correlated", help="Plan for `as`, whose bound is proved under any dependence."),
     ] = False,
     max_ceiling: Annotated[
         int | None, Option(help="The most samples that one such test may ever cost.")
     ] = None,
+    rules: RulesOption = None,
     seed: Seed = 1,
     json: Json = False,
 ) -> None:
-    """Choose a policy, q and a starting size. --effect is the smallest effect of interest."""
+    """Choose a policy, a schedule and a starting size. --effect is the smallest of interest."""
     from qpd.client.asking import design_of
+    from qpd.client.rules import chosen_rules
     from qpd.client.terms import price_of
     from qpd.simulation import planner
 
@@ -54,14 +84,16 @@ def plan(
         alpha=alpha,
         correlated=correlated,
         max_ceiling=max_ceiling,
+        rules=chosen_rules(rules),
     )
     with progress_bar() as bar:
         bar.add_task("Simulating ledgers", total=None)
         found = planner.plan(expected, seed)
+    command = _command(found, sample_price, rules)
     if json:
-        print_json(_document(found, sample_price))
+        print_json(_document(found, expected, sample_price, command))
     else:
-        _show(found, tests, sample_price)
+        _show(found, expected, sample_price, command)
 
 
 def _shares(text: str) -> tuple[float, float]:
@@ -74,15 +106,36 @@ def _shares(text: str) -> tuple[float, float]:
         ) from None
 
 
-def _command(found: "Plan", price: "SamplePrice | None") -> str:
+def _schedule_options(policy: "Policy") -> list[str]:
+    """The options of `qpd init` that give this schedule, without their dashes."""
+    from qpd.policies.schedule import Schedule
+
+    q = f"q {policy.q!r}"
+    if policy.decay is None:
+        return [q]
+    decay = f"decay {policy.decay:g}"
+    return [decay] if policy.schedule == Schedule.chosen(decay=policy.decay) else [q, decay]
+
+
+def _schedule_name(policy: "Policy") -> str:
+    return ", ".join(_schedule_options(policy))
+
+
+def _command(found: "Plan", price: "SamplePrice | None", rules_given: int | None) -> str:
     policy = found.choice.policy
-    words = f"qpd init FILE --initial {found.initial} --policy {policy.name} --q {policy.q!r}"
+    options = [f"initial {found.initial}", f"policy {policy.name}", *_schedule_options(policy)]
     if policy.alpha != 0.05:
-        words += f" --alpha {policy.alpha!r}"
-    return words + (f" --price {price.amount} --currency {price.currency}" if price else "")
+        options.append(f"alpha {policy.alpha!r}")
+    if price:
+        options += [f"price {price.amount}", f"currency {price.currency}"]
+    if rules_given:
+        options.append(f"rules {rules_given}")
+    return " --".join(["qpd init FILE", *options])
 
 
-def _document(found: "Plan", price: "SamplePrice | None") -> dict[str, Any]:
+def _document(
+    found: "Plan", expected: "Expectations", price: "SamplePrice | None", command: str
+) -> dict[str, Any]:
     def money(samples: float) -> str | None:
         return price.of(round(samples)) if price else None
 
@@ -90,12 +143,19 @@ def _document(found: "Plan", price: "SamplePrice | None") -> dict[str, Any]:
         return {**each._asdict(), "money": money(each.mean)}
 
     def choice(each: "Choice") -> dict[str, Any]:
-        return {"policy": each.policy.name, "q": each.policy.q, "ceiling": each.ceiling}
+        policy = each.policy
+        return {
+            "policy": policy.name,
+            "q": policy.q,
+            "decay": policy.decay,
+            "ceiling": each.ceiling,
+        }
 
     return {
         **choice(found.choice),
         "initial": found.initial,
-        "command": _command(found, price),
+        "rules": expected.rules,
+        "command": command,
         "currency": price.currency if price else None,
         "bills": [forecast(each) for each in found.forecasts],
         "without_true_effects": found.without_true_effects and forecast(found.without_true_effects),
@@ -108,16 +168,18 @@ def _document(found: "Plan", price: "SamplePrice | None") -> dict[str, Any]:
     }
 
 
-def _show(found: "Plan", tests: int, price: "SamplePrice | None") -> None:
+def _show(
+    found: "Plan", expected: "Expectations", price: "SamplePrice | None", command: str
+) -> None:
     def money(samples: float) -> str:
         return f"{samples * float(price.amount):,.0f} {price.currency}" if price else ""
 
     def amount(samples: float) -> str:
         return f"{samples:,.0f} samples" + (f" ({money(samples)})" if price else "")
 
-    policy = found.choice.policy
+    policy, tests, wording = found.choice.policy, expected.tests, _WORDING[expected.rules]
     say(
-        f"Use {policy.name} with q {policy.q!r}, starting from {amount(found.initial)}.",
+        f"Use {policy.name} with {_schedule_name(policy)}, starting from {amount(found.initial)}.",
         f"One such test will never cost more than {amount(found.choice.ceiling)}.",
         "",
         f"The simulated bill for all {tests:,} tests, in samples beyond the starting rows:",
@@ -131,32 +193,45 @@ def _show(found: "Plan", tests: int, price: "SamplePrice | None") -> None:
             f"{100 * each.non_null:.4g}%" if each in found.forecasts else "If none",
             f"{each.mean:,.0f}",
             f"{math.floor(each.low):,} to {math.ceil(each.high):,}",
-            "no ceiling" if each.mean_at_default_q is None else f"{each.mean_at_default_q:,.0f}",
+            wording.runs_away
+            if each.mean_at_default_q is None
+            else f"{each.mean_at_default_q:,.0f}",
             money(each.mean),
         )
         for each in forecasts
     ]
-    header = ("True effects", "Mean", "95% of runs", "At q 0.999", "Mean price" if price else "")
-    print_table(header, rows, "rrrrr")
-    say("", "Each policy at its best q, averaged over the range:", "")
-    print_table(
-        ("Policy", "q", "Ceiling", "Mean", "Controls"),
-        [
-            (
-                each.policy.name,
-                repr(each.policy.q),
-                f"{each.ceiling:,}",
-                f"{each.bill:,.0f}",
-                "FWER, always" if each.policy.name == "as" else "mFDR, if uncorrelated",
-            )
-            for each in found.alternatives
-        ],
-        "llrr",
+    header = (
+        "True effects",
+        "Mean",
+        "95% of runs",
+        wording.at_default,
+        "Mean price" if price else "",
     )
+    print_table(header, rows, "rrrrr")
+    _show_alternatives(found.alternatives, wording)
     say(
         "",
         f"Collecting their own samples, members would need {amount(found.alone)},",
         f"or {amount(found.alone_corrected)} to correct for {tests:,} tests.",
         "",
-        _command(found, price),
+        command,
     )
+
+
+def _show_alternatives(choices: list["Choice"], wording: _Wording) -> None:
+    say("", f"Each policy at its best {wording.schedule}, averaged over the range:", "")
+    by_q = wording.schedule == "q"
+    rows = [
+        (
+            each.policy.name,
+            repr(each.policy.q) if by_q else _schedule_name(each.policy),
+            f"{each.ceiling:,}",
+            f"{each.bill:,.0f}",
+            "FWER, always" if each.policy.name == "as" else wording.mfdr,
+        )
+        for each in choices
+    ]
+    header = ("Policy", "q" if by_q else "Schedule", "Ceiling", "Mean", "Controls")
+    print_table(header, rows, "llrr")
+    if len(choices) > 1 and wording.notes:
+        say(*wording.notes)

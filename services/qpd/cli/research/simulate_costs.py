@@ -41,7 +41,11 @@ def simulate_costs(
     policy: Policies = None,
     alpha: Annotated[float, Option(help="As for `qpd init`.")] = 0.05,
     eta: Annotated[float | None, Option(help="As for `qpd init`.")] = None,
-    q: Annotated[float, Option(help="As for `qpd init`.")] = 0.999,
+    q: Annotated[float | None, Option(help="As for `qpd init` (0.999).")] = None,
+    decay: Annotated[float | None, Option(help="As for `qpd init`. It implies rules 2.")] = None,
+    rules: Annotated[
+        int | None, Option(metavar="1|2", help="The version of the rules (1, the paper's).")
+    ] = None,
     k: Annotated[float, Option(help="As for `qpd init`. It applies to asr alone.")] = 1.0,
     runs: Runs = 1000,
     seed: Seed = 1,
@@ -49,12 +53,11 @@ def simulate_costs(
     json: Json = False,
 ) -> None:
     """Compare what a stream of requests costs under each policy. The defaults are the paper's."""
-    from qpd.client.terms import terms_of
     from qpd.simulation import costs
 
     def policy_called(name: str) -> "Policy":
-        constants = {"alpha": alpha, "eta": eta, "q": q, "k": k if name == "asr" else None}
-        return terms_of({"policy": name, **constants}).policy
+        constants = {"alpha": alpha, "eta": 1 - alpha if eta is None else eta}
+        return _policy({"name": name, "k": k if name == "asr" else 1, **constants}, q, decay, rules)
 
     picture = picture_path(plot, "costs.png")
     policies = [policy_called(name) for name in policy_names(policy)]
@@ -71,12 +74,35 @@ def simulate_costs(
     document = {str(each.name): _summary(bills[each.name], each.eta) for each in policies}
     if json:
         return print_json(document)
+    schedule = policies[0].schedule
+    terms = f"q {schedule.q:.15g}" if schedule.decay is None else str(schedule)
+    if rules == 2 or decay is not None:
+        terms += ", rules 2"
     say(
-        f"{tests:,} tests from {initial:,} rows, {100 * non_null:g}% true effects, q {q:.15g}, "
+        f"{tests:,} tests from {initial:,} rows, {100 * non_null:g}% true effects, {terms}, "
         f"{runs:,} simulated runs",
         "",
     )
     return _show(document)
+
+
+def _policy(
+    constants: dict[str, Any], q: float | None, decay: float | None, rules: int | None
+) -> "Policy":
+    """QPD_RULES is not read, so that the bare command is always the paper's experiment."""
+    from qpd.client.rules import chosen_rules
+    from qpd.messages.problems import input_errors
+    from qpd.policies.policy import Policy, Rules2Policy
+    from qpd.policies.schedule import DEFAULT_Q, Schedule
+
+    if rules is None:
+        rules = 1 if decay is None else 2
+    with input_errors():
+        if chosen_rules(rules) == 2:
+            return Rules2Policy(**constants, **Schedule.chosen(q, decay)._asdict())
+        if decay is not None:
+            raise InputError("Rules 1 has no decay. Leave out --decay, or give --rules 2.")
+        return Policy(**constants, q=DEFAULT_Q if q is None else q)
 
 
 def _designs(test: str | None, given: dict[str, Any], file: Path | None) -> tuple["Design", ...]:
