@@ -30,8 +30,9 @@ class Schedule(NamedTuple):
             return cls(q, decay)
         if decay is None:
             return cls(DEFAULT_Q, DEFAULT_DECAY)
-        # With this q the decay sets the rate from the first row on.
-        return cls(math.exp(-min(max(decay, LEAST_DECAY), MOST_DECAY)), decay)
+        # With q = exp(-decay), the decay sets the rate from the first row on.
+        is_valid = LEAST_DECAY <= decay <= MOST_DECAY  # If not, `Policy` will say so.
+        return cls(math.exp(-decay) if is_valid else DEFAULT_Q, decay)
 
     @property
     def turn(self) -> float:

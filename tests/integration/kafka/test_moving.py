@@ -224,7 +224,7 @@ def test_a_released_ledger_carries_on_through_the_broker_and_adopts_rules_2(stac
     for key in home.keyring.folder.glob("processor.*"):
         shutil.copy(key, stack.home.keyring.folder)
     move(stack, home, "--to-broker")
-    asked = {"effect": 0.5, "power": 0.8, "member": "north"}
+    asked = {"effect": 0.15, "power": 0.8, "member": "north"}
     with Ledger.open(home.path, broker=stack.address) as ledger:
         assert ledger.request("t", column="y", **asked).rewarded
         ledger.adopt()

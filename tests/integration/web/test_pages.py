@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+from qpd.stats.design import Question
 from qpd.stats.registry import FAMILY_NAMES, describe
 from tests.support.histories import MARKUP
 from tests.support.scenario import Scenario
@@ -103,3 +104,22 @@ def test_a_young_ledger_has_every_page(tmp_path, tests):
 def test_each_discovery_is_marked_on_each_chart(local, history):
     marks = page(local, "/trends").count('class="discovery"')
     assert marks == 3 * history.core.standing.discoveries > 0
+
+
+def test_the_pages_say_what_is_promised_and_why_a_discovery_earned_nothing(tmp_path):
+    ledger = Scenario(rules=2)
+    lead = ledger.tested("x0", id="lead", discovery=True)[0].request
+    twin = ledger.tested("x1", discovery=True, correlated_with=(lead,))[0].request
+    again = ledger.tested(question=Question(column="x0", mu=1.0), discovery=True)[0].request
+    missed = ledger.tested("x2")[0].request
+    with serving(store(tmp_path, ledger), read_only=True) as served:
+
+        def page(path):
+            return served.http.get(f"/ledgers/{ledger.ledger}{path}").raise_for_status().text
+
+        assert "same signal as lead of north" in page(f"/tests/{twin}")
+        assert "the error bound does not cover it" in page(f"/tests/{again}")
+        assert "Estimate, rounded" in page(f"/tests/{again}")
+        assert "the smallest effect that it detects is 0.1 " in page(f"/tests/{missed}")
+        assert "That is not proved" in page("/audit")
+        assert "--as south" in re.sub("<[^>]*>", "", page("?test=t&member=south"))

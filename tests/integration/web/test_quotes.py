@@ -35,6 +35,28 @@ def test_a_quote_at_an_event_is_the_price_charged_there(tmp_path, policy):
             assert quote["event"] == event.number - 1
 
 
+def test_a_past_quote_has_the_members_share_and_the_rules_of_its_day(tmp_path):
+    ledger = Scenario(initial=5000)
+    for number in range(16):
+        if number == 3:
+            ledger.adopt()
+        member = "south" if number % 4 == 0 else "north"
+        ledger.tested(f"x{number}", member, effect=0.3, discovery=number == 4)
+    grants = [event for event in ledger.events if isinstance(event.body, TestGranted)]
+    design = PAPER | {"effect": 0.3}
+    with serving(store(tmp_path, ledger), read_only=True, **PUBLIC) as served:
+        tokens = {name: served.token(name) for name in ("north", "south")}
+        for event in grants:
+            quote = served.get("/quote", tokens[event.body.member], at=event.number - 1, **design)
+            assert quote.json()["log_level"] == event.body.log_level
+        own = served.get("/quote", tokens["north"], **design).json()
+        other = served.get("/quote", tokens["north"], member="south", **design).json()
+        assert (own["member"], other["member"]) == ("north", "south")
+        assert own["log_level"] < other["log_level"]
+        served.get("/quote", member="south", expect=401, **design)
+        served.get("/menu", tokens["north"], member="nobody", expect=404, **design)
+
+
 def test_a_remembered_quote_follows_the_ledger(tmp_path):
     ledger = Scenario()
     with serving(store(tmp_path, ledger), read_only=True) as served:
