@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: help setup demo demo-kafka test test-containers lint bench calibrate soak schemas lock
+.PHONY: help setup demo demo-kafka test test-containers lint bench calibrate error-rates soak schemas lock
 
 help: ## List the targets
 	@awk -F':.*## ' '/^[a-z-]+:.*## /{printf "%-16s %s\n", $$1, $$2}' Makefile
@@ -41,6 +41,9 @@ bench: $(READY) ## Run the benchmarks, or one with ONLY=name
 
 calibrate: $(READY) ## Simulate every test family's false-positive rate and power
 	$(BIN)/python -m tests.calibration.run $(ARGS)
+
+error-rates: $(READY) ## Measure the ledger's error rates on rows, against members who game it
+	$(BIN)/python -m tests.error_rates.run $(ARGS)
 
 soak: $(READY) ## Run Kafka under load through 200 seeded faults
 	$(BIN)/python -m tests.soak.run $(ARGS)

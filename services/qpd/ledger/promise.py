@@ -15,7 +15,7 @@ def promise(terms: Terms) -> dict[str, str]:
     else:
         parts = {
             "Promised": f"On average, false {counted} are at most {alpha} of them all. Precisely: "
-            f"E(false) / (E(all) + {terms.policy.eta:g}), which is called mFDR, is at most {alpha}.",
+            f"E(false) / (E(all) + {terms.policy.eta:g}), called mFDR, is at most {alpha}.",
             "Proved": "For p-values that stay valid given the earlier results, as those of "
             "independent variables do.",
             "Measured": "Strongly correlated tests, such as SNPs in linkage, break the bound under "

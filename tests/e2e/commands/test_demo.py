@@ -16,4 +16,7 @@ def test_the_demo_tells_its_story_and_leaves_a_ledger(tmp_path, monkeypatch):
     found = [each["discovery"] for each in requests].index(True)
     assert all(each["cost"] > 0 for each in requests[: found + 1])
     assert all(not each["cost"] for each in requests[found + 1 :])
+    linked, adjusted = requests[-2:]
+    assert (linked["unrewarded"], adjusted["unrewarded"]) == ("same_signal", "follow_up")
+    assert linked["related"] == adjusted["related"] == requests[found]["id"]
     assert "in use" in qpd("demo", "--home", "qpd-demo", expect=2).err

@@ -42,6 +42,12 @@ def test_the_walk_through(tmp_path):
     assert (tmp_path / "bmi-1.receipt").exists()
 
 
+def test_the_page_on_discoveries(tmp_path):
+    script = ["export QPD_HOME=demo", "qpd demo > /dev/null", *blocks("docs/discoveries.md", "sh")]
+    shown = run(tmp_path, "bash", "-euc", "\n".join(script))
+    assert shown.count("This is a follow-up") == 2
+
+
 def test_the_python_page(tmp_path):
     shown = run(tmp_path, sys.executable, "-c", "\n".join(blocks("docs/python.md", "python")))
     assert shown.startswith("True ")
