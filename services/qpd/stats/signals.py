@@ -18,6 +18,8 @@ from qpd.stats.sample import Floats, Mask, Sample, rows_read, sample_of
 _LEAST_CORRELATION = 0.1
 _MOST_DEMANDED = 0.9
 """On a few rows, chance alone could reach any correlation. A near copy still counts."""
+_MOST_DEMANDED_OF_RARE = 0.15
+"""A higher limit would let statistics that are truly correlated earn more than once."""
 
 
 class Statistic:
@@ -86,8 +88,17 @@ def _against_chance(ours: list[Floats], theirs: list[Floats], overlap: float) ->
         return 0.0
     products = [first.T @ second for first, second in zip(ours, theirs, strict=True)]
     correlations = [float(np.linalg.norm(product, 2)) for product in products]
-    widths = products[correlations.index(min(correlations))].shape
-    return overlap * math.prod(correlations) / least_correlation(len(ours[0]) / overlap**2, widths)
+    weakest = correlations.index(min(correlations))
+    least = least_correlation(len(ours[0]) / overlap**2, products[weakest].shape)
+    # Two rare variants reach 0.1 when, by chance, two or three people carry both.
+    by_few_rows = 3 * overlap * _standard_error(ours[weakest], theirs[weakest])
+    return overlap * math.prod(correlations) / max(least, min(by_few_rows, _MOST_DEMANDED_OF_RARE))
+
+
+def _standard_error(first: Floats, second: Floats) -> float:
+    """Of the correlation sum(a b) of two bases' most alike directions: sqrt(sum((a b)^2))."""
+    left, _, right = np.linalg.svd(first.T @ second)
+    return float(np.linalg.norm((first @ left[:, 0]) * (second @ right[0])))
 
 
 def _raw_sides(test: str, sample: Sample) -> list[Floats]:
