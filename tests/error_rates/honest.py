@@ -70,9 +70,12 @@ POPULATIONS = {
     "half-large": _cases(20_000, 0.5, 1.2),
     "few-small": _cases(2000, 0.02, 3),
     "few-large": _cases(20_000, 0.02, 1.5),
-    "rare": _cases(2000, 0.02, 15, ", allele frequency 0.5% to 2%", frequencies=(0.005, 0.02)),
-    "trait-50": Population("A trait, 50 SNPs with 1.8% each", 2000, partial(causes, effects=50)),
-    "trait-5": Population("A trait, 5 SNPs with 18% each", 2000, partial(causes, effects=5)),
+    "rare-half": _cases(
+        2000, 0.5, 10, ", allele frequency 0.1% to 0.5%", frequencies=(0.001, 0.005)
+    ),
+    "rare-few": _cases(2000, 0.02, 15, ", allele frequency 0.5% to 2%", frequencies=(0.005, 0.02)),
+    "polygenic": Population("A trait, 50 SNPs with 1.8% each", 2000, partial(causes, effects=50)),
+    "strong": Population("A trait, 5 SNPs with 18% each", 2000, partial(causes, effects=5)),
     "markers": Population(
         "A trait, 50 markers at r = 0.7", 2000, partial(markers, correlation=0.7)
     ),
