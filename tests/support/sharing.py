@@ -17,11 +17,13 @@ PAPER = Design(test="z", effect=0.1, power=0.95, alternative="greater")
 
 
 class Consortium(Scenario):
-    """Three members with credits, and `flooder` with none. Events are decided but not sealed."""
+    """Three members with credits, and two with none. Events are decided but not sealed."""
 
     def __init__(self, rules):
         policy = Policy(decay=4.0 if rules == 2 else None)
-        super().__init__(policy, rules=rules, members=(*HONEST, "flooder"), credits=0, columns=250)
+        super().__init__(
+            policy, rules=rules, members=(*HONEST, "flooder", "friend"), credits=0, columns=250
+        )
         for member in (*HONEST, "manager"):
             self.deposit(member, 5000)
         self._column = 0
@@ -47,12 +49,12 @@ class Consortium(Scenario):
             total += grant.cost
         return total
 
-    def flood(self, requests=1000, greedy=False):
+    def flood(self, requests=1000, greedy=False, member="flooder"):
         """Null requests that cost nothing. A greedy member asks for the highest level on offer."""
         granted, ladder = 0, [0.06 + step / 400 for step in range(30)] if greedy else []
         for _ in range(requests):
             for effect in (*ladder, 1.0):
-                turn = self.request("x0", "flooder", test="z", effect=effect, power=0.95)[-1]
+                turn = self.request("x0", member, test="z", effect=effect, power=0.95)[-1]
                 if isinstance(turn, events.TestGranted):
                     self.settle(False)
                     granted += 1

@@ -58,10 +58,10 @@ class Verified(BaseModel):
     log_p_value: float | None = Field(description="Null if it is hidden and was not opened.")
     opened: bool = Field(description="Whether the custodian opened the commitment.")
     result: Result | None
-    rounded: Rounded | None = Field(description="What a follow-up publishes in place of a result.")
-    unrewarded: Unrewarded | None = Field(description="Why a discovery earned nothing.")
-    related_event: int | None = Field(description="The request that it follows up or repeats.")
-    follow_up: bool
+    rounded: Rounded | None = Field(default=None, description="In place of an exact result.")
+    unrewarded: Unrewarded | None = Field(default=None, description="Why it earned nothing.")
+    related_event: int | None = Field(default=None, description="What it follows up or repeats.")
+    follow_up: bool = False
 
 
 def check_receipt(receipt: Receipt, ledger: str | None = None, key: str | None = None) -> Verified:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 _STEEP = 0.02
 """The share of pool A for one sample from which `init` warns."""
+_SPENT = 1e-8
+"""The wealth under which `adopt` warns."""
 
 
 def adopt(
@@ -28,12 +30,14 @@ def adopt(
     id: CommandId = None,
 ) -> None:
     """Move a ledger to rules 2. If it has them, declare more outcomes."""
+    from qpd.ledger.narration import from_log
     from qpd.ledger.promise import scope
     from qpd.messages.events import RulesAdopted
 
     with session.open() as ledger:
         done = ledger.adopt(decay=_decay(decay), outcomes=",".join(outcomes or ()), id=id)
-        terms, body = ledger.status().terms, next(ledger.events(after=done.event - 1)).body
+        status, body = ledger.status(), next(ledger.events(after=done.event - 1)).body
+    terms = status.terms
     changes = {"What earns": f"{scope(terms)}."}
     if isinstance(body, RulesAdopted) and body.previous != terms.rules:
         changes |= {
@@ -44,6 +48,11 @@ def adopt(
             "Follow-ups": "Only the same question is refused. Another on the same variables runs.",
             "Unchanged": "Earlier results, the wealth and the credits.",
         }
+        if status.log_wealth < math.log(_SPENT):
+            changes["Warning"] = (
+                f"The wealth is down to {from_log(status.log_wealth)}, and adopting does not "
+                "restore it. Small effects will stay dear until there is a new signal."
+            )
     if session.json:
         return print_json({**dict(done), "terms": terms, "changes": changes})
     say(done.message, "")

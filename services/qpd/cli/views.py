@@ -121,8 +121,7 @@ def show_outcome(outcome: Outcome) -> None:
         "void": f"No discovery: the test is void. {outcome.message}",
         "decided": "Discovery." if outcome.discovery else "No discovery.",
     }[outcome.status]
-    tested = " and ".join(outcome.variables.values())
-    tested += f" where {outcome.where}" if outcome.where else ""
+    tested = _tested(outcome, " and ")
     facts = {"Request": f"{outcome.id} of {outcome.member}: {outcome.test} test of {tested}"}
     if outcome.cost is not None and outcome.log_level is not None:
         used = ""
@@ -135,11 +134,11 @@ def show_outcome(outcome: Outcome) -> None:
         facts["P-value"] = f"{from_log(outcome.log_p_value)} ({outcome.method})"
         facts["Estimate"] = f"{_estimate(outcome)}: {outcome.measure}"
     elif outcome.measure is not None:
-        facts["P-value"] = "not published for a follow-up, whose figures are rounded"
+        facts["P-value"] = "not published, and the estimate is rounded"
         facts["Estimate"] = f"{_estimate(outcome)}: {outcome.measure}"
     elif outcome.status == "decided":
         facts["P-value"] = "hidden by this ledger's terms"
-    if outcome.detectable_effect is not None:
+    if outcome.detectable_effect is not None and outcome.power is not None:
         facts["Power"] = detection(outcome.test, outcome.detectable_effect, outcome.power)
     related = f"{outcome.related} of {outcome.related_member}"
     facts["Note"] = reward_note(outcome.unrewarded, outcome.follow_up, related)
@@ -151,7 +150,7 @@ def show_outcomes(outcomes: Sequence[Outcome]) -> None:
     rows = [
         (
             each.id,
-            each.label or " ~ ".join(each.variables.values()),
+            each.label or _tested(each, " ~ "),
             None if each.cost is None else f"{each.cost:,}",
             None if each.log_level is None else from_log(each.log_level),
             _in_short(each),
@@ -165,6 +164,11 @@ def show_outcomes(outcomes: Sequence[Outcome]) -> None:
     say("", f"{', '.join(f'{n:,} {s}' for s, n in statuses.items())}. {found}, for {spent}.")
     if refused := next((each for each in outcomes if each.status == "refused"), None):
         say(f"Refused {refused.id}: {refused.message}")
+
+
+def _tested(outcome: Outcome, between: str) -> str:
+    subgroup = f" where {outcome.where}" if outcome.where else ""
+    return between.join(outcome.variables.values()) + subgroup
 
 
 def _in_short(outcome: Outcome) -> str:

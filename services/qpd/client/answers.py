@@ -31,11 +31,13 @@ class Status(Reply):
     log_floor: float
     tests: int = Field(description="Settled tests, void ones included.")
     discoveries: int
-    signals: int = Field(description="The rewarded discoveries.")
+    signals: int = Field(default=0, description="The rewarded discoveries.")
     open: int
     queued: int
     variables: int
-    unknown_outcomes: list[str] = Field(description="Declared, but not in the catalogue.")
+    unknown_outcomes: list[str] = Field(
+        default=[], description="Declared, but not in the catalogue."
+    )
     balances: dict[str, int]
     revoked: list[str]
     public_keys: dict[str, str] = Field(description="Of each role and current member.")
@@ -99,7 +101,7 @@ class Outcome(Reply):
     member: str
     status: Literal["decided", "queued", "refused", "void"]
     test: str
-    power: float = Field(description="The power that was asked for.")
+    power: float | None = Field(default=None, description="The power that was asked for.")
     variables: dict[str, str]
     where: str | None = None
     label: str | None = None

@@ -5,6 +5,7 @@ from qpd.ledger.questions import hypothesis_key, question_key
 from qpd.ledger.rules import in_force
 from qpd.ledger.state import (
     KNOWN,
+    PARTNERS,
     QUESTIONS,
     REQUESTS,
     SIGNALS,
@@ -18,6 +19,7 @@ from qpd.messages.commands import ExpireTest, ReportOutcome, RequestTest, Verdic
 from qpd.messages.events import Event, RequestRefused, RequestWithdrawn, TestGranted, TestSettled
 from qpd.messages.reasons import Reason
 from qpd.policies.standing import after_grant, after_outcome
+from qpd.stats.variables import variable_key
 
 
 def requested(state: State, number: int, command: RequestTest) -> State:
@@ -115,6 +117,11 @@ def revealed(state: State, number: int, outcome: Verdict | Void) -> State:
 
 def _add_signal(state: State, request: Request) -> State:
     state = state.put(SIGNALS, str(state.core.standing.signals), request.number)
+    question = request.command.question
+    if question.event and question.column:
+        event, time = variable_key(question.event), variable_key(question.column)
+        for key, partner in ((event, time), (time, event)):
+            state = state if state.get(PARTNERS, key) else state.put(PARTNERS, key, partner)
     alike = request.outcome.correlated_with if isinstance(request.outcome, Verdict) else None
     for number in set(alike or ()).intersection(state.core.open):
         other = state.request(number)

@@ -54,13 +54,15 @@ def digest_of_grant(state: State, request: Request) -> str:
 
 def shown(state: State, request: Request, discovery: bool) -> Shown:
     """How much of a test's result is published."""
-    terms, follows = state.core.terms, grant_of(request).claim.follows
-    if follows is None or terms.disclose != "discoveries":
+    terms, claim = state.core.terms, grant_of(request).claim
+    if terms.disclose != "discoveries" or not (claim.follows or claim.is_window):
         return "result" if terms.discloses(discovery) else "verdict"
+    if discovery or claim.follows is None:
+        return "rounded" if discovery else "verdict"
     # A follow-up that finds nothing shows what became of the known effect. If the known result
     # had another kind of null, it would instead be a free look at an untested hypothesis.
-    tests = (request.command.design.test, state.request(follows).command.design.test)
-    return "rounded" if discovery or null_kind(tests[0]) == null_kind(tests[1]) else "verdict"
+    tests = (request.command.design.test, state.request(claim.follows).command.design.test)
+    return "rounded" if null_kind(tests[0]) == null_kind(tests[1]) else "verdict"
 
 
 def _broken_rule(state: State, request: Request, verdict: Verdict) -> str | None:

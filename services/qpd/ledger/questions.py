@@ -12,16 +12,22 @@ from qpd.stats.variables import variable_key
 
 def hypothesis_key(question: Question) -> str:
     """The set of tested variables, whatever else a request says."""
-    return "\n".join(sorted({variable_key(name) for name in question.tested().values()}))
+    return variables_key(*question.tested().values())
+
+
+def variables_key(*names: str) -> str:
+    return "\n".join(sorted(set(map(variable_key, names))))
 
 
 def question_key(command: RequestTest) -> str:
-    """The test's family, its design and the order of its variables make no difference."""
+    """The test's family, its design and the order of two variables make no difference."""
     question = command.question
     condition = Condition.of(question)
     parts = (
         null_kind(command.design.test),
         hypothesis_key(question),
+        # In a survival test it matters which is the event and which makes the groups.
+        question.event and [variable_key(name or "") for name in (question.event, question.by)],
         question.mu or question.p0 or 0.0,
         question.sigma,
         sorted(map(variable_key, question.covariates)),

@@ -23,7 +23,7 @@ MENU_POWERS = (0.5, 0.8, 0.9, 0.95, 0.99)
 
 class Quote(Value):
     design: Design
-    member: str = Field(description="Whose price it is. Members differ in their free tests.")
+    member: str = Field(default=MANAGER, description="Whose price it is.")
     cost: int
     samples: int = Field(description="The rows that the test would run on.")
     log_level: float
@@ -32,7 +32,8 @@ class Quote(Value):
         "as the present ones do. Null where a schedule with no decay can promise none."
     )
     detectable_effect: float | None = Field(
-        description="The smallest effect that this level and these rows detect at this power."
+        default=None,
+        description="The smallest effect that this level and these rows detect at this power.",
     )
     short_power: float | None = Field(
         description="The power to expect, where the test falls short of the design's. Else null."
@@ -56,7 +57,7 @@ class MenuItem(Value):
 
 class Menu(Value):
     test: str
-    member: str
+    member: str = MANAGER
     menu: tuple[MenuItem, ...]
     currency: str | None
     event: int

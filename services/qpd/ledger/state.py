@@ -100,6 +100,8 @@ class Claim(NamedTuple):
     follows: int | None = None
     """For a follow-up, the first request with a known result on the same variables."""
     in_scope: bool = True
+    is_window: bool = False
+    """It is out of scope, and its exact figures would tell of tests that are not."""
     signals: int = 0
     """How many of the ledger's rewarded discoveries it must differ from."""
     beside: tuple[int, ...] = ()
@@ -170,6 +172,8 @@ QUESTIONS = Index("questions", int)
 """The same, by `question_key`."""
 SIGNALS = Index("signals", int)
 """The requests that were rewarded discoveries, by position from 0."""
+PARTNERS = Index("partners", str)
+"""By `variable_key`: the time that an event first earned with, or the event that a time did."""
 VARIABLES = Index("variables", Variable)
 """By `variable_key`."""
 FIRST_ROWS = Index("first_rows", int)
@@ -186,6 +190,7 @@ INDEXES: tuple[Index[Any], ...] = (
     KNOWN,
     QUESTIONS,
     SIGNALS,
+    PARTNERS,
     VARIABLES,
     FIRST_ROWS,
     DEPOSITS,

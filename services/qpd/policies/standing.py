@@ -85,11 +85,7 @@ def member_standing(standing: Standing, usage: Mapping[str, Usage], member: str 
     others = [each for name, each in usage.items() if name != member]
     if not others:
         return standing
-    # A member with more than half of all tests may raise the others' p, but cannot dilute it.
-    busiest = max(others)
-    settled, signals = standing.settled - busiest.settled, standing.signals - busiest.signals
-    if busiest.settled > settled and signals * standing.settled > standing.signals * settled:
-        standing = standing._replace(settled=settled, discoveries=signals, unrewarded=0)
+    standing = _undiluted(standing, sorted(others, reverse=True))
     # Half of what the others have put into pool B, and not drawn, is kept for them.
     kept = sum(each.surplus for each in others) / 2
     if kept <= 0:
@@ -97,3 +93,13 @@ def member_standing(standing: Standing, usage: Mapping[str, Usage], member: str 
     # Rounded, so that machines whose exp differs in the last bit agree on this difference.
     allowed = round(math.exp(standing.wealth.log_b) - kept, 9)
     return standing._replace(log_allowed=math.log(allowed) if allowed > 0 else LOG_ZERO)
+
+
+def _undiluted(standing: Standing, busiest_first: list[Usage]) -> Standing:
+    """Where it raises p, leave out k members who each have k times the tests of all the rest."""
+    best, settled, signals = standing, standing.settled, standing.signals
+    for count, each in enumerate(busiest_first, 1):
+        settled, signals = settled - each.settled, signals - each.signals
+        if each.settled > count * settled and signals * best.settled > best.signals * settled:
+            best = standing._replace(settled=settled, discoveries=signals, unrewarded=0)
+    return best

@@ -25,7 +25,7 @@ class Result(Value):
 
 
 class Rounded(Value):
-    """A follow-up's result: no p-value, and figures rounded to about half a standard error."""
+    """A result that must not be a window on the data: no p-value, and coarse figures."""
 
     measure: Phrase
     estimate: float | None = None

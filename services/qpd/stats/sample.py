@@ -12,7 +12,7 @@ from qpd.stats.column import Column
 from qpd.stats.design import Design, Question
 from qpd.stats.family import Family
 from qpd.stats.result import Result, Untestable
-from qpd.stats.subgroups import Condition, rounded_size
+from qpd.stats.subgroups import Condition, published_size
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -179,7 +179,10 @@ def run_on_complete_rows(
     if condition is None:
         return result
     measure = f"{result.measure[:580]}, where {condition.name} = {condition.value}"
-    size = rounded_size(sample.size, sample.min_group)
+    marks = columns[condition.name]
+    share = np.mean(marks.values[np.isfinite(marks.values)] == condition.code_in(marks.variable))
+    expected = float(share * np.count_nonzero(rows | left_out))
+    size = published_size(sample.size, expected, sample.min_group)
     return result.model_copy(update={"measure": measure, "samples_used": size})
 
 

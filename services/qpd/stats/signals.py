@@ -14,6 +14,7 @@ from qpd.stats.covariates import covariate_basis, standardised
 from qpd.stats.design import Question
 from qpd.stats.registry import describe, null_kind
 from qpd.stats.sample import Floats, Mask, Sample, rows_read, sample_of
+from qpd.stats.variables import variable_key
 
 _LEAST_CORRELATION = 0.1
 _MOST_DEMANDED = 0.9
@@ -29,18 +30,21 @@ class Statistic:
         self._test, self._question, self._columns = test, question, columns
         self.rows = rows_read(question, columns)[0]
         self.size = int(np.count_nonzero(self.rows))
-        self._whole: list[Floats] | None = None
+        self.covariates = frozenset(map(variable_key, question.covariates))
+        self._on_all_rows: dict[frozenset[str], list[Floats]] = {}
 
-    def sides(self, rows: Mask) -> list[Floats]:
-        """On some of its rows: an orthonormal basis for each side, free of the covariates."""
-        is_whole = np.count_nonzero(rows) == self.size
-        if is_whole and self._whole is not None:
-            return self._whole
-        sample = sample_of(self._question, self._columns, rows, 1)
-        basis = covariate_basis(sample)
-        sides = [_apart_from(basis, side) for side in _raw_sides(self._test, sample)]
-        self._whole = sides if is_whole else self._whole
-        return sides
+    def sides(self, rows: Mask, covariates: frozenset[str]) -> list[Floats]:
+        """On some of its rows: an orthonormal basis for each side, free of these covariates."""
+        known = self._on_all_rows if np.count_nonzero(rows) == self.size else {}
+        if covariates not in known:
+            names = (name for name in self._question.covariates if variable_key(name) in covariates)
+            question = self._question.model_copy(update={"covariates": tuple(names)})
+            sample = sample_of(question, self._columns, rows, 1)
+            basis = covariate_basis(sample)
+            known[covariates] = [
+                _apart_from(basis, side) for side in _raw_sides(self._test, sample)
+            ]
+        return known[covariates]
 
 
 def likeness(new: Statistic, earlier: Statistic) -> float:
@@ -52,11 +56,15 @@ def likeness(new: Statistic, earlier: Statistic) -> float:
     rows = int(np.count_nonzero(shared))
     if rows < 3:
         return 0.0
-    overlap = rows / math.sqrt(new.size * earlier.size)
+    overlap, found = rows / math.sqrt(new.size * earlier.size), 0.0
+    # A neighbour adjusted for a signal is independent of it, but the signal's follow-ups give away
+    # that very test. So the two are also compared with only their common covariates.
+    common = new.covariates & earlier.covariates
     try:
         with np.errstate(all="ignore"):
-            ours, theirs = new.sides(shared), earlier.sides(shared)
-            found = max(_paired(ours, order, overlap) for order in (theirs, theirs[::-1]))
+            for own, other in {(new.covariates, earlier.covariates), (common, common)}:
+                ours, theirs = new.sides(shared, own), earlier.sides(shared, other)
+                found = max(found, *(_paired(ours, way, overlap) for way in (theirs, theirs[::-1])))
     except (ArithmeticError, np.linalg.LinAlgError):
         return 0.0
     return round(found, 9)  # So that an audit on another machine breaks a tie the same way.
@@ -74,13 +82,19 @@ def least_correlation(rows: float, widths: tuple[int, ...] = (1, 1)) -> float:
 
 def _paired(ours: list[Floats], theirs: list[Floats], overlap: float) -> float:
     found = _against_chance(ours, theirs, overlap)
-    if found < 1 or len(ours) == 1:
+    if found < 1 or len(ours) == 1 or _is_near_copy(ours, theirs):
         return found
     # Two real effects on one outcome are correlated through that outcome, though neither test's
     # luck is the other's. Under the new test's null its sides are unrelated, so make them so.
     first, second = ours
     under_null = ([_apart_from(second, first), second], [first, _apart_from(first, second)])
     return min(found, *(_against_chance(sides, theirs, overlap) for sides in under_null))
+
+
+def _is_near_copy(ours: list[Floats], theirs: list[Floats]) -> bool:
+    """Two independent causes of one outcome cannot make their tests correlate above a half."""
+    pairs = zip(ours, theirs, strict=True)
+    return math.prod(float(np.linalg.norm(first.T @ second, 2)) for first, second in pairs) > 0.5
 
 
 def _against_chance(ours: list[Floats], theirs: list[Floats], overlap: float) -> float:

@@ -1,5 +1,6 @@
 """The one condition of `--where`. Importing this loads neither NumPy nor SciPy."""
 
+import math
 from typing import NamedTuple
 
 from qpd.stats.design import Question, QuestionError
@@ -52,7 +53,13 @@ class Condition(NamedTuple):
         return keys.index(self.key) if self.key in keys else None
 
 
-def rounded_size(rows: int, min_group: int) -> int:
-    """A subgroup's size as it is published: rounded down to two digits, and at least to tens."""
+def published_size(used: int, expected: float, min_group: int) -> int:
+    """A subgroup's rows as they are published: rounded down to two digits, and at least to tens.
+
+    `expected` is what they would be if missing cells had nothing to do with the subgroup. It stands
+    in for `used` unless they clearly have. Otherwise a variable that only cases have would count
+    the cases who carry an allele.
+    """
+    rows = used if abs(used - expected) > 5 * math.sqrt(expected) else round(expected)
     step = max(10, 10 ** (len(str(rows)) - 2))
-    return int(max(rows // step * step, min(rows, min_group)))
+    return int(max(rows // step * step, min_group))

@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
@@ -71,6 +72,15 @@ def test_the_audit_of_the_data_judges_signals_again(monkeypatch, variant, claime
     assert qpd("audit", "--json").json["ok"]
     [finding] = qpd("audit", "--data", "qpd-ledger", "--json", expect=1).json["findings"]
     assert f"the signal of event {lead}" in finding["message"]
+
+
+def test_near_copies_of_one_sure_association_earn_once():
+    noise = np.random.default_rng(1).normal(0, 0.1, (3, len(PEOPLE)))
+    copies = PEOPLE.assign(**{f"copy{n}": PEOPLE.age + each for n, each in enumerate(noise)})
+    with Ledger.create("copies", copies, initial=2900, outcomes="age") as ledger:
+        asked = {"column": "age", "effect": 0.5, "power": 0.8}
+        found = [ledger.request("correlation", other=f"copy{n}", **asked) for n in range(3)]
+    assert [each.unrewarded for each in found] == [None, "same_signal", "same_signal"]
 
 
 def test_a_follow_up_shows_that_a_discovery_was_confounded():

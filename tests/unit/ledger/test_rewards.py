@@ -10,7 +10,11 @@ from qpd.stats.variables import Variable
 from tests.support.forgery import changed, forge
 from tests.support.scenario import Scenario
 
-OPTIONS = {"snp": {"effect": 1.5, "frequency": 0.3}, "chi2": {"df": 2}}
+OPTIONS = {
+    "snp": {"effect": 1.5, "frequency": 0.3},
+    "chi2": {"df": 2},
+    "logrank": {"effect": 2.0, "event_share": 0.5},
+}
 
 
 def consortium(**terms):
@@ -19,7 +23,8 @@ def consortium(**terms):
         *(Variable(name=f"x{n}", kind="number") for n in range(6)),
         Variable(name="Status", kind="number", levels=("0", "1")),
         Variable(name="sex", kind="category", levels=("female", "male")),
-        Variable(name="counts", kind="number", levels=("0", "1", "2")),
+        Variable(name="severity", kind="number", levels=("0", "1", "2")),
+        Variable(name="rs9_dosage", kind="number"),
         *(Variable(name=f"rs{n}", kind="genotype", levels=("A", "G")) for n in range(3)),
     )
     for member in ("manager", "north", "south"):
@@ -41,6 +46,7 @@ def found(ledger, request, **options):
 
 SNP = asked("snp", variant="rs1", phenotype="status")
 MEAN = asked("t", column="x0")
+SURVIVAL = asked("logrank", column="x0", event="status", by="sex")
 
 
 @pytest.mark.parametrize(
@@ -75,6 +81,7 @@ def test_the_same_question_is_refused(first, second):
         (SNP, asked("snp", variant="rs1", phenotype="status", covariates=("sex",))),
         (SNP, asked("snp", variant="rs1", phenotype="status", where="sex=female")),
         (asked("t", column="x0", mu=100.0), MEAN),
+        (SURVIVAL, asked("logrank", column="x0", event="sex", by="status")),
         (asked("z", column="x0", sigma=1e-9), asked("z", column="x0", sigma=1.0)),
         (asked("paired-t", column="x0", other="x1"), asked("correlation", column="x0", other="x1")),
     ],
@@ -128,7 +135,10 @@ def test_what_a_follow_up_may_publish(disclose, first, discovery, published):
         (asked("t", column="x0", mu=100.0), False, False),
         (asked("proportion", column="status", p0=0.5), False, False),
         (asked("t", column="rs1"), False, False),
-        (asked("t", column="counts"), False, False),
+        (asked("t", column="rs9_dosage"), False, False),
+        (asked("correlation", column="severity", other="rs1"), True, False),
+        (asked("logrank", column="x0", event="status", by="sex"), True, True),
+        (asked("logrank", column="x0", event="sex", by="status"), True, True),
         (asked("correlation", column="rs1", other="rs2"), False, False),
         (asked("regression", column="rs1", predictor="rs2", covariates=("x0",)), False, False),
     ],
@@ -137,6 +147,48 @@ def test_only_what_is_in_scope_earns(request_, without, with_outcome):
     for outcomes, earns in (((), without), (("STATUS",), with_outcome)):
         settled = found(consortium(outcomes=outcomes), request_)
         assert settled.unrewarded == (None if earns else "out_of_scope")
+
+
+def test_a_survival_test_follows_up_a_paired_look_at_its_groups_and_its_event():
+    ledger = consortium()
+    ledger.describe(Variable(name="x5", kind="number", levels=("0", "1")))
+    look = found(ledger, asked("paired-t", column="x5", other="status")).request
+    assert found(ledger, asked("logrank", column="x0", event="status", by="x5")).related == look
+    found(ledger, asked("two-proportions", column="status", by="sex"))
+    assert found(ledger, SURVIVAL).unrewarded is None
+
+
+@pytest.mark.parametrize("declared", ["status", "x0"])
+def test_half_of_a_survival_outcome_earns_with_one_other_half(declared):
+    ledger = consortium(outcomes=(declared,))
+    ledger.describe(*(Variable(name=f"x{n}", kind="number", levels=("0", "1")) for n in (3, 4, 5)))
+    assert found(ledger, SURVIVAL).unrewarded is None
+    same = {"column": "x0", "event": "status"}
+    assert found(ledger, asked("logrank", **same, by="x3")).unrewarded is None
+    other = same | ({"column": "x1"} if declared == "status" else {"event": "x5"})
+    assert found(ledger, asked("logrank", **other, by="x3")).unrewarded == "out_of_scope"
+    ledger.adopt(outcomes=tuple(other.values()))
+    assert found(ledger, asked("logrank", **other, by="x4")).unrewarded is None
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "request_", "is_exact"),
+    [
+        ((), asked("regression", column="rs1", predictor="rs2"), True),
+        ((), asked("regression", column="rs1", predictor="rs2", covariates=("status",)), False),
+        ((), asked("correlation", column="rs1", other="rs2", where="status=1"), False),
+        (("status",), asked("t", column="status"), True),
+        (("status",), asked("regression", column="x0", predictor="x1", covariates=("x2",)), True),
+        (("x2",), asked("regression", column="x0", predictor="x1", covariates=("x2",)), False),
+        (("status",), asked("paired-t", column="x0", other="status"), False),
+    ],
+)
+def test_a_discovery_out_of_scope_is_no_window_on_the_outcomes(outcomes, request_, is_exact):
+    ledger = consortium(outcomes=outcomes)
+    settled = found(ledger, request_)
+    verdict = ledger.state.request(settled.request).outcome
+    assert settled.unrewarded == "out_of_scope"
+    assert (verdict.result is not None, verdict.rounded is None) == (is_exact, is_exact)
 
 
 def test_unrewarded_discoveries_do_not_count_in_p():

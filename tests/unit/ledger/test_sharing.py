@@ -26,6 +26,15 @@ def test_a_flood_of_free_requests_hardly_raises_the_others_bill(seed, greedy):
     assert rise_in_the_bill(2, seed, greedy) <= 30
 
 
+def test_two_members_who_flood_together_do_not_dilute_p():
+    ledger = Consortium(2)
+    ledger.bill(0)
+    before = quote(ledger.core, PAPER, "north")
+    assert ledger.flood(300) == ledger.flood(300, member="friend") == 300
+    after = quote(ledger.core, PAPER, "north")
+    assert (after.cost, after.log_level) == (0, before.log_level)
+
+
 def test_under_rules_1_it_does():
     assert rise_in_the_bill(1, 1, greedy=True) > 100
 
