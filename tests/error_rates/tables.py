@@ -115,9 +115,9 @@ TABLES = [
         [
             *_screening("blind", 1500),
             *_screening("covariate", 600, 300),
-            *_screening("pooled", 120),
+            *_screening("pooled", 200),
             *_screening("linked", 400),
-            *_screening("borderline", 1000, 600),
+            *_screening("borderline", 2500, 600),
             *_screening("carriers", 400),
             *_screening("carriers-few", 400, 300),
             *_screening("counts", 400),
