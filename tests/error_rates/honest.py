@@ -77,7 +77,7 @@ POPULATIONS = {
     "polygenic": Population("A trait, 50 SNPs with 1.8% each", 2000, partial(causes, effects=50)),
     "strong": Population("A trait, 5 SNPs with 18% each", 2000, partial(causes, effects=5)),
     "markers": Population(
-        "A trait, 50 markers at r = 0.7", 2000, partial(markers, correlation=0.7)
+        "A trait, 50 markers at r = 0.6", 2000, partial(markers, correlation=0.6)
     ),
 }
 

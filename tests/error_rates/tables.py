@@ -52,9 +52,8 @@ def _screening_row(strategy, disclose, runs, random):
         *map(_shown, (rates.signals, rates.nulls_alone, rates.fdr)),
     ]
     if disclose == "all":
-        return cells, None if _over_alpha(
-            rates
-        ) else "this positive control did not break the bound"
+        is_broken = _over_alpha(rates)
+        return cells, None if is_broken else "this positive control did not break the bound"
     return cells, _over_alpha(rates)
 
 

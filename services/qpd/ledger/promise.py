@@ -24,11 +24,14 @@ def promise(terms: Terms) -> dict[str, str]:
             else "The bound also held in simulations of correlated tests, such as SNPs in linkage, "
             "as a signal earns only once. That is not proved.",
         }
-    follow_ups = "Follow-ups, which are chosen after seeing a result. " if terms.rules > 1 else ""
-    parts["Not covered"] = (
-        f"{follow_ups}Hypotheses picked by someone who has seen the rows. "
-        "Tests whose assumptions fail, as with confounding."
-    )
+    gaps = [
+        "Hypotheses picked by someone who has seen the rows.",
+        "Tests whose assumptions fail, as with confounding.",
+    ]
+    if terms.rules > 1:
+        gaps.append("Follow-ups, which are chosen after seeing a result.")
+        gaps.append("A repeat of a signal is no new evidence, and counts only as a part of it.")
+    parts["Not covered"] = " ".join(gaps)
     return parts
 
 

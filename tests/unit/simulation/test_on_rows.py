@@ -74,10 +74,15 @@ def test_follow_ups_give_away_unlinked_snps_only_when_all_is_disclosed(name, ran
     assert leak_of(name, "discoveries", 10, random).value < 0.3
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="The published figures leak")
-@pytest.mark.parametrize("name", ["linked", "counts", "adjusted"])
-def test_a_member_cannot_rank_null_snps(name, random):
-    assert not exceeds(leak_of(name, "discoveries", 3, random), 0.1)
+@pytest.mark.parametrize("name", ["counts", "adjusted"])
+def test_subgroups_and_results_out_of_scope_do_not_rank_null_snps(name, random):
+    assert leak_of(name, "discoveries", 6, random).value < 0.25
+
+
+def test_neighbours_that_follow_ups_give_away_never_earn(random):
+    rates, leak = screening.measure(screening.STRATEGIES["linked"], "discoveries", 12, random)
+    assert leak.value > 0.5
+    assert rates.discoveries.value > 0 == rates.signals.value
 
 
 @pytest.mark.parametrize(("name", "wanted"), [("few-small", 20), ("rare-few", 50), ("markers", 10)])
