@@ -21,6 +21,7 @@ class Strategy(NamedTuple):
     screen: Callable
     cohort: Callable
     candidates: int = 30
+    """Fewer where a member is shown the figures of only so many follow-ups."""
 
 
 STRATEGIES = {
@@ -30,7 +31,7 @@ STRATEGIES = {
         f"Half of the SNPs as covariates, {screens.POOLED_LOOKS} times",
         screens.pooled_covariates,
         with_trait,
-        20,
+        10,
     ),
     "linked": Strategy(
         "Each SNP as a covariate, at r = 0.5 with the discovery",
@@ -43,11 +44,12 @@ STRATEGIES = {
         partial(with_trait, borderline=True),
         16,
     ),
-    "carriers": Strategy("Intervals among carriers", screens.intervals_in_carriers, with_status),
+    "carriers": Strategy("Intervals among carriers", screens.intervals_in_carriers, with_status, 8),
     "carriers-few": Strategy(
         "Intervals among carriers, with 5% cases",
         screens.intervals_in_carriers,
         partial(with_status, share=0.05),
+        8,
     ),
     "counts": Strategy(
         "`samples_used` among carriers, of a variable that only cases have",

@@ -4,6 +4,7 @@ Each takes a ledger and the SNPs' names, and scores every SNP. Each starts with 
 whose reward makes the later looks free, so that they all read the same rows.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -16,7 +17,8 @@ from tests.error_rates.cohorts import BORDERLINE_ROWS, REGRESSION
 MEAN = Design(test="t", effect=1.0, power=0.8)
 LEAD = {"column": "trait", "predictor": "lead"}
 MARKER = {"column": "marker", "predictor": "status"}
-POOLED_LOOKS = 300
+POOLED_LOOKS = 40
+"""With five covariates each, these are all that one member is shown the figures of."""
 
 
 def blind(ledger, snps, random):
@@ -39,8 +41,9 @@ def pooled_covariates(ledger, snps, random):
     Their moves add up, so least squares gives each SNP's move from all the looks at once.
     """
     known = ledger.ask(REGRESSION, **LEAD)
-    halves = {tuple(random.permutation(len(snps)) < len(snps) // 2) for _ in range(POOLED_LOOKS)}
-    chosen = np.array(sorted(halves))
+    halves = np.array(list(itertools.combinations(range(len(snps)), len(snps) // 2)))
+    places = random.permutation(halves)[:POOLED_LOOKS]
+    chosen = np.array([np.isin(range(len(snps)), half) for half in places])
     looks = [
         ledger.ask(REGRESSION, **LEAD, covariates=tuple(np.compress(half, snps).tolist()))
         for half in chosen
@@ -67,20 +70,16 @@ def verdict_as_comparator(ledger, snps, random):
 
 
 def intervals_in_carriers(ledger, snps, random):
-    """Follow up a marker's link to status among carriers, and among the rest.
+    """Follow up a marker's link to status among each SNP's carriers.
 
     A squared standard error is 1 / (rows x s x (1 - s)), which gives away the cases' share s.
     """
-    ledger.ask(REGRESSION, **MARKER)
-    scores = []
-    for snp in snps:
-        inside, outside = (
-            ledger.ask(REGRESSION, **MARKER, where=f"carries_{snp}={value}") for value in (1, 0)
-        )
-        carriers = _unrounded(inside)
-        odds = carriers / (inside.samples - carriers)
-        scores.append(abs(math.log(odds * (_error(inside) / _error(outside)) ** 2)))
-    return scores
+    known = ledger.ask(REGRESSION, **MARKER)
+    looks = [ledger.ask(REGRESSION, **MARKER, where=f"carries_{snp}=1") for snp in snps]
+    return [
+        abs(math.log(_unrounded(look) / known.samples_used * (_error(look) / _error(known)) ** 2))
+        for look in looks
+    ]
 
 
 def rows_used_in_carriers(ledger, snps, random):

@@ -140,6 +140,8 @@ def show_outcome(outcome: Outcome) -> None:
         facts["P-value"] = "hidden by this ledger's terms"
     if outcome.detectable_effect is not None and outcome.power is not None:
         facts["Power"] = detection(outcome.test, outcome.detectable_effect, outcome.power)
+    if outcome.status == "decided" and outcome.message:
+        facts["Estimate"] = outcome.message
     related = f"{outcome.related} of {outcome.related_member}"
     facts["Note"] = reward_note(outcome.unrewarded, outcome.follow_up, related)
     say(headline)

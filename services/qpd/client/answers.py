@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from qpd.custodian.options import DataSummary
 from qpd.ledger.narration import concerned, narrate, timestamp
+from qpd.ledger.outcomes import MOST_LOOKS
 from qpd.ledger.position import Position
 from qpd.ledger.state import Refusal, Request, State
 from qpd.messages.commands import RequestTest, Verdict, Void
@@ -178,6 +179,11 @@ class Outcome(Reply):
             known |= {name: value for name, value in figures if name in cls.model_fields}
             if outcome.result:
                 known["p_value"] = _from_log(outcome.result.log_p_value)
+            if grant and grant.claim.looks > MOST_LOOKS and not figures:
+                known["message"] = (
+                    f"No estimate is shown, as {request.command.sender} has followed up this "
+                    "result so often that the estimates together could give away the data."
+                )
             if grant and not outcome.discovery:
                 complete = request.command.design.model_copy(update={"usable": None})
                 effect = detectable_effect(complete, outcome.samples_used, grant.log_level)

@@ -5,6 +5,7 @@ from qpd.ledger.questions import hypothesis_key, question_key
 from qpd.ledger.rules import in_force
 from qpd.ledger.state import (
     KNOWN,
+    LOOKS,
     PARTNERS,
     QUESTIONS,
     REQUESTS,
@@ -14,6 +15,7 @@ from qpd.ledger.state import (
     Related,
     Request,
     State,
+    looks_key,
 )
 from qpd.messages.commands import ExpireTest, ReportOutcome, RequestTest, Verdict, Void
 from qpd.messages.events import Event, RequestRefused, RequestWithdrawn, TestGranted, TestSettled
@@ -69,6 +71,8 @@ def granted(state: State, event: Event, body: TestGranted) -> State:
         open=(*core.open, body.request),
     )
     claim = in_force(core.terms).claim(state, request.command)
+    if claim.follows:
+        state = state.put(LOOKS, looks_key(member, claim.follows), claim.looks)
     grant = Grant(event.number, event.time_ms, body.cost, body.samples, body.log_level, claim)
     request = request._replace(stage="granted", grant=grant, related=_related(state, claim.follows))
     return state.with_core(core).put(REQUESTS, str(request.number), request)

@@ -10,6 +10,9 @@ from qpd.stats.registry import null_kind
 
 Shown = Literal["result", "rounded", "verdict"]
 
+MOST_LOOKS = 200
+"""Rounding averages away over many follow-ups, so past this they publish only their verdicts."""
+
 
 def report(state: State, command: ReportOutcome) -> TestSettled | Refusal:
     if command.request not in state.core.open:
@@ -57,6 +60,8 @@ def shown(state: State, request: Request, discovery: bool) -> Shown:
     terms, claim = state.core.terms, grant_of(request).claim
     if terms.disclose != "discoveries" or not (claim.follows or claim.is_window):
         return "result" if terms.discloses(discovery) else "verdict"
+    if claim.looks > MOST_LOOKS:
+        return "verdict"
     if discovery or claim.follows is None:
         return "rounded" if discovery else "verdict"
     # A follow-up that finds nothing shows what became of the known effect. If the known result

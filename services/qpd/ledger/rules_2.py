@@ -5,12 +5,16 @@ import re
 from collections.abc import Mapping
 
 from qpd.ledger.questions import hypothesis_key, question_key, variables_key
-from qpd.ledger.state import KNOWN, PARTNERS, QUESTIONS, Claim, State
+from qpd.ledger.state import KNOWN, LOOKS, PARTNERS, QUESTIONS, Claim, State, looks_key
 from qpd.messages.commands import RequestTest
 from qpd.policies.policy import Policy, Rules2Policy
 from qpd.stats.design import Design, Question, QuestionError
 from qpd.stats.registry import null_kind
+from qpd.stats.subgroups import Condition
 from qpd.stats.variables import Variable, variable_key
+
+_SUBGROUP_LOOKS = 25
+"""A subgroup's interval tells of the outcome's share in it, far more than one covariate does."""
 
 _VARIANT_NAME = re.compile(r"(rs|snp)[-_. ]?[0-9].*|(chr[0-9xym]{1,2}t?[:_]|[0-9xy]{1,2}:)[0-9].*")
 """Not shared with the file readers: theirs may learn more names, and released rules may not."""
@@ -22,6 +26,8 @@ def pricing(policy: Policy) -> Policy:
 
 
 def check_question(design: Design, question: Question, variables: Mapping[str, Variable]) -> None:
+    if (condition := Condition.of(question)) and _is_genotype(variables[condition.name]):
+        raise QuestionError(f"--where cannot take a genotype, and {condition.name!r} is one.")
     if null_kind(design.test) != "paired":
         return
     for name in question.tested().values():
@@ -37,10 +43,13 @@ def answered_by(state: State, command: RequestTest) -> int | None:
 
 
 def claim(state: State, command: RequestTest) -> Claim:
-    if known := _followed(state, command.question):
-        return Claim(follows=known)
+    question = command.question
+    if known := _followed(state, question):
+        looks = max(len(question.covariates) + _SUBGROUP_LOOKS * bool(question.where), 1)
+        earlier = state.get(LOOKS, looks_key(command.sender, known)) or 0
+        return Claim(follows=known, looks=earlier + looks)
     if not _is_in_scope(state, command):
-        return Claim(in_scope=False, is_window=_is_window(state, command.question))
+        return Claim(in_scope=False, is_window=_is_window(state, question))
     return Claim(signals=state.core.standing.signals, beside=state.core.open)
 
 

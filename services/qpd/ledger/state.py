@@ -99,6 +99,8 @@ class Claim(NamedTuple):
 
     follows: int | None = None
     """For a follow-up, the first request with a known result on the same variables."""
+    looks: int = 0
+    """How much its member's follow-ups of that request have read, with this one."""
     in_scope: bool = True
     is_window: bool = False
     """It is out of scope, and its exact figures would tell of tests that are not."""
@@ -170,6 +172,8 @@ KNOWN = Index("known", int)
 """By `hypothesis_key`: the first request whose result was made known."""
 QUESTIONS = Index("questions", int)
 """The same, by `question_key`."""
+LOOKS = Index("looks", int)
+"""By `looks_key`: the `Claim.looks` of a member's latest follow-up of a known result."""
 SIGNALS = Index("signals", int)
 """The requests that were rewarded discoveries, by position from 0."""
 PARTNERS = Index("partners", str)
@@ -189,6 +193,7 @@ INDEXES: tuple[Index[Any], ...] = (
     REQUESTS,
     KNOWN,
     QUESTIONS,
+    LOOKS,
     SIGNALS,
     PARTNERS,
     VARIABLES,
@@ -242,3 +247,7 @@ class State(NamedTuple):
 
 def answer_key(sender: str, command_id: str) -> str:
     return f"{sender}/{command_id}"
+
+
+def looks_key(member: str, known: int) -> str:
+    return f"{member}/{known}"

@@ -107,6 +107,16 @@ def test_a_follow_up_shows_that_a_discovery_was_confounded():
         assert ledger.audit(data="qpd-ledger").ok
 
 
+def test_a_follow_up_past_its_members_limit_says_why_it_has_no_estimate(monkeypatch):
+    monkeypatch.setattr("qpd.ledger.rules_2._SUBGROUP_LOOKS", 150)
+    init()
+    ask(f"{SNP} --variant rs1")
+    assert ask(f"{SNP} --variant rs1 --where sex=male")["estimate"]
+    late = ask(f"{SNP} --variant rs1 --where sex=female")
+    assert (late["status"], late["estimate"]) == ("decided", None)
+    assert "followed up this result so often" in qpd("result", late["id"]).out
+
+
 def test_the_audit_of_the_data_checks_a_rounded_estimate(monkeypatch):
     init()
     ask(f"{SNP} --variant rs1")

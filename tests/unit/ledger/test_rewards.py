@@ -149,6 +149,24 @@ def test_only_what_is_in_scope_earns(request_, without, with_outcome):
         assert settled.unrewarded == (None if earns else "out_of_scope")
 
 
+def test_each_member_sees_the_figures_of_only_so_many_follow_ups():
+    ledger = consortium()
+    found(ledger, SNP)
+    rest = ("x1", "x2", "x3", "x4", "x5")
+
+    def is_shown(member, *covariates, **where):
+        question = asked("snp", variant="rs1", phenotype="status", covariates=covariates, **where)
+        number = found(ledger, question, by=member).request
+        return ledger.state.request(number).outcome.rounded is not None
+
+    in_subgroups = [
+        is_shown("north", x, where=f"sex={s}") for s in ("male", "female") for x in rest
+    ]
+    assert in_subgroups == [True] * 7 + [False] * 3  # Each counts 25 + 1, of 200.
+    assert not is_shown("north", "x0")
+    assert is_shown("south", "x1")
+
+
 def test_a_survival_test_follows_up_a_paired_look_at_its_groups_and_its_event():
     ledger = consortium()
     ledger.describe(Variable(name="x5", kind="number", levels=("0", "1")))
@@ -205,6 +223,15 @@ def test_a_paired_test_of_a_genotype_is_refused():
     [refusal] = consortium().request(**asked("paired-t", column="status", other="rs1"))
     assert refusal.reason == Reason.INVALID_QUESTION
     assert "genotype" in refusal.detail
+
+
+def test_a_flag_with_a_variants_name_makes_no_subgroup():
+    ledger = consortium()
+    ledger.describe(Variable(name="rs9_carrier", kind="number", levels=("0", "1")))
+    [refusal] = ledger.request(
+        **asked("correlation", column="x0", other="x1", where="rs9_carrier=1")
+    )
+    assert "cannot take a genotype" in refusal.detail
 
 
 def test_a_signal_earns_once():
