@@ -19,7 +19,14 @@ TRAITS, COLUMNS = 20, 2000
 def write_history(path, events, seed=1):
     """Whole tests, through the real processor step, until there are at least so many events."""
     chance = random.Random(seed)
-    ledger = Scenario(Policy(q=0.99999), initial=20_000, credits=5000, members=MEMBERS, columns=0)
+    ledger = Scenario(
+        Policy(q=0.99999, decay=4.0),
+        rules=2,
+        initial=20_000,
+        credits=5000,
+        members=MEMBERS,
+        columns=0,
+    )
     variants = max(events // 20, 1000)
     catalogue = [
         *(Variable(name=f"rs{n}", kind="genotype", levels=("A", "G")) for n in range(variants)),

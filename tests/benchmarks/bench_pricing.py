@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from statsmodels.stats.power import TTestPower
 
-from qpd.policies.policy import Policy, Standing
+from qpd.policies.policy import Rules2Policy, Standing
 from qpd.policies.pricing import price
 from qpd.stats.design import Design
 from qpd.stats.registry import least_samples, log_level
@@ -27,7 +27,7 @@ def timed(level_of, design, samples):
     """The seconds and the cost of one price, with nothing remembered from earlier ones."""
     log_level.cache_clear()
     least_samples.cache_clear()
-    policy = Policy()
+    policy = Rules2Policy(decay=4.0)
     standing = Standing(policy.opening_wealth(), samples)
     start = time.perf_counter()
     cost = price(policy, standing, partial(level_of, design)).cost

@@ -51,6 +51,11 @@ STRATEGIES = {
         partial(with_status, share=0.05),
         8,
     ),
+    "carriers-many": Strategy(
+        "Intervals among carriers, with 5% cases and 30 SNPs",
+        screens.intervals_in_carriers,
+        partial(with_status, share=0.05),
+    ),
     "counts": Strategy(
         "`samples_used` among carriers, of a variable that only cases have",
         screens.rows_used_in_carriers,

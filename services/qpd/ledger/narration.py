@@ -91,7 +91,7 @@ def narrate(event: Event) -> str:
         case events.RulesAdopted(), commands.AdoptRules():
             named = ", ".join(command.outcomes)
             if body.previous == command.rules:
-                return f"More outcomes were declared: {named}"
+                return f"Outcomes were declared: {named}"
             outcomes = f", with the outcomes {named}" if named else ""
             return f"Rules {command.rules} were adopted{outcomes}. Ceilings quoted earlier lapse"
         case events.RequestRefused(), _:
