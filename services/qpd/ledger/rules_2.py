@@ -39,7 +39,9 @@ def check_question(design: Design, question: Question, variables: Mapping[str, V
 
 
 def answered_by(state: State, command: RequestTest) -> int | None:
-    return state.get(QUESTIONS, question_key(command))
+    # Most variables have no known result, and their key is far quicker to make.
+    is_known = state.get(KNOWN, hypothesis_key(command.question))
+    return is_known and state.get(QUESTIONS, question_key(command))
 
 
 def claim(state: State, command: RequestTest) -> Claim:

@@ -83,9 +83,7 @@ class Policy(Value):
         """The level up to which `asr-opt` draws on pool B, however small L(n) is."""
         return LOG_ZERO
 
-    def standing_of(
-        self, member: str | None, standing: Standing, usage: Mapping[str, Usage]
-    ) -> Standing:
+    def standing_of(self, member: str, standing: Standing, usage: Mapping[str, Usage]) -> Standing:
         """The standing that prices this member's next test."""
         return standing
 
@@ -118,9 +116,7 @@ class Rules2Policy(Policy):
     def log_least_draw(self, standing: Standing) -> float:
         return self.log_free(standing) + math.log(LEAST_DRAW)
 
-    def standing_of(
-        self, member: str | None, standing: Standing, usage: Mapping[str, Usage]
-    ) -> Standing:
+    def standing_of(self, member: str, standing: Standing, usage: Mapping[str, Usage]) -> Standing:
         return member_standing(standing, usage, member)
 
 

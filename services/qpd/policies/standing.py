@@ -76,18 +76,19 @@ def _with_gain(usage: Usage, before: Wealth, after: Wealth) -> Usage:
     return usage._replace(surplus=usage.surplus + (math.exp(after.log_b) - math.exp(before.log_b)))
 
 
-def member_standing(standing: Standing, usage: Mapping[str, Usage], member: str | None) -> Standing:
+def member_standing(standing: Standing, usage: Mapping[str, Usage], member: str) -> Standing:
     """The standing that prices this member's test, so that no other member can spoil it.
 
     The paper has no members. A lone member's standing is the paper's, and so is nearly everyone's
     while the tests are spread among several.
     """
-    others = [each for name, each in usage.items() if name != member]
-    if not others:
+    if standing.wealth.log_b == LOG_ZERO:
         return standing
-    standing = _undiluted(standing, sorted(others, reverse=True))
+    others = dict(usage)
+    own = others.pop(member, Usage())
+    standing = _undiluted(standing, own, sorted(others.values(), reverse=True))
     # Half of what the others have put into pool B, and not drawn, is kept for them.
-    kept = sum(each.surplus for each in others) / 2
+    kept = sum([each.surplus for each in others.values()]) / 2
     if kept <= 0:
         return standing
     # Rounded, so that machines whose exp differs in the last bit agree on this difference.
@@ -95,10 +96,12 @@ def member_standing(standing: Standing, usage: Mapping[str, Usage], member: str 
     return standing._replace(log_allowed=math.log(allowed) if allowed > 0 else LOG_ZERO)
 
 
-def _undiluted(standing: Standing, busiest_first: list[Usage]) -> Standing:
+def _undiluted(standing: Standing, own: Usage, busiest_first: list[Usage]) -> Standing:
     """Where it raises p, leave out k members who each have k times the tests of all the rest."""
     best, settled, signals = standing, standing.settled, standing.signals
     for count, each in enumerate(busiest_first, 1):
+        if each.settled <= count * own.settled:
+            break  # The rest always include the member who is asking.
         settled, signals = settled - each.settled, signals - each.signals
         if each.settled > count * settled and signals * best.settled > best.signals * settled:
             best = standing._replace(settled=settled, discoveries=signals, unrewarded=0)

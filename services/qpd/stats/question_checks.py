@@ -20,7 +20,7 @@ _WANTED: dict[Needs, str] = {
 
 def check_roles(info: FamilyInfo, question: Question) -> None:
     taken = {option.name: option for option in (*info.roles, *info.values)}
-    given = [name for name in Question.model_fields if getattr(question, name) not in (None, ())]
+    given = [name for name, value in vars(question).items() if value not in (None, ())]
     for name in given:
         if name not in taken and name != "where":
             raise QuestionError(

@@ -1,6 +1,7 @@
 """The public description of a variable. Importing this loads neither NumPy nor SciPy."""
 
 import unicodedata
+from functools import lru_cache
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -30,6 +31,7 @@ class Variable(Value):
     levels: Annotated[tuple[VariableName, ...], Field(max_length=MAX_LEVELS)] = ()
 
 
+@lru_cache(maxsize=256)
 def variable_key(name: str) -> str:
     """The form in which names are compared: letter case and spacing make no difference."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
