@@ -1,9 +1,10 @@
 """An audit in progress. Feed it records, as many at a time as there are, and ask what it found."""
 
+import gc
 import itertools
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from qpd.audit.replay import Replay
@@ -26,8 +27,23 @@ Observer = Callable[[Event, State], None]
 
 MOST_FINDINGS = 100
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _RUN = 250
 """Records that are read ahead."""
+
+
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """A state holds no cycles, yet searching it for them took a sixth of an audit's time."""
+    usual = gc.get_threshold()
+    if usual[0] in (0, _OBJECTS_BETWEEN_COLLECTIONS):  # Turned off, or another audit is running.
+        yield
+        return
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class Auditor:
@@ -76,6 +92,7 @@ class Auditor:
         """Whether anything is wrong so far, wherever the history may end."""
         return bool(self._findings)
 
+    @_fewer_collections()
     def feed(self, records: Iterable[bytes]) -> None:
         """Replay the records that follow those already fed, up to the first wrong one."""
         remaining = iter(records)
