@@ -16,7 +16,8 @@ from qpd.messages.commands import ReportOutcome, RequestTest, Verdict, Void
 from qpd.messages.fields import CUSTODIAN
 from qpd.messages.keys import PrivateKey
 from qpd.messages.signing import SignedCommand, sign
-from qpd.stats.registry import describe, run_test
+from qpd.stats.design import Design
+from qpd.stats.registry import effect_scale, run_test
 from qpd.stats.result import Result, Untestable
 from qpd.stats.rounding import rounded
 
@@ -27,6 +28,9 @@ class Job(NamedTuple):
     ledger: str
     request: int
     command: RequestTest
+    design: Design
+    rules: int
+    left_out: str | None
     samples: int
     log_level: float
     min_group: int
@@ -41,7 +45,7 @@ class Job(NamedTuple):
 
     @property
     def is_ratio(self) -> bool:
-        return describe(self.command.design.test).effect.ratio
+        return effect_scale(self.design).ratio
 
 
 def job_for(state: State, number: int) -> Job:
@@ -51,6 +55,9 @@ def job_for(state: State, number: int) -> Job:
         ledger=state.core.ledger,
         request=number,
         command=request.command,
+        design=grant.design,
+        rules=grant.rules,
+        left_out=grant.left_out,
         samples=grant.samples,
         log_level=grant.log_level,
         min_group=state.core.terms.min_group,
@@ -65,14 +72,14 @@ def job_for(state: State, number: int) -> Job:
 
 def compute(job: Job, store: SampleStore) -> Result | Void:
     """The test's result. Trouble with the store raises instead: the test can still be run later."""
-    design, question = job.command.design, job.command.question
+    design, question = job.design, job.command.question
     try:
         columns = store.columns(question.names(), job.digests, job.samples)
     except AbsentVariable:
         # Its deposit was catalogued and then refused. Waiting would not bring it.
         return Void(code="too_few_rows", message="No row has all of this test's variables.")
     try:
-        return run_test(design, question, columns, job.min_group)
+        return run_test(design, question, columns, job.min_group, job.rules)
     except Untestable as error:
         return Void(code=error.code, message=str(error))
     except (MemoryError, OSError, ImportError):

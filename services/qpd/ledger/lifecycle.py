@@ -19,6 +19,7 @@ from qpd.ledger.state import (
 )
 from qpd.messages.commands import ExpireTest, ReportOutcome, RequestTest, Verdict, Void
 from qpd.messages.events import Event, RequestRefused, RequestWithdrawn, TestGranted, TestSettled
+from qpd.messages.fields import MANAGER
 from qpd.messages.reasons import Reason
 from qpd.policies.standing import after_grant, after_outcome
 from qpd.stats.variables import variable_key
@@ -73,7 +74,18 @@ def granted(state: State, event: Event, body: TestGranted) -> State:
     claim = in_force(core.terms).claim(state, request.command)
     if claim.follows:
         state = state.put(LOOKS, looks_key(member, claim.follows), claim.looks)
-    grant = Grant(event.number, event.time_ms, body.cost, body.samples, body.log_level, claim)
+    is_independent = request.command.independent or core.terms.independent
+    grant = Grant(
+        event.number,
+        event.time_ms,
+        body.cost,
+        body.samples,
+        body.log_level,
+        claim,
+        request.command.design,
+        core.terms.rules,
+        member if is_independent and member != MANAGER else None,
+    )
     request = request._replace(stage="granted", grant=grant, related=_related(state, claim.follows))
     return state.with_core(core).put(REQUESTS, str(request.number), request)
 

@@ -12,6 +12,7 @@ from qpd.messages.fields import CUSTODIAN, PROCESSOR
 from qpd.messages.reasons import Facts, Reason
 from qpd.messages.terms import Terms
 from qpd.policies.standing import Standing, Usage
+from qpd.stats.design import Design
 from qpd.stats.variables import Variable, variable_key
 
 T = TypeVar("T")
@@ -125,6 +126,11 @@ class Grant(NamedTuple):
     samples: int
     log_level: float
     claim: Claim
+    design: Design
+    """As it was priced: the request's, with what the catalogue's facts filled in."""
+    rules: int
+    left_out: str | None
+    """The member whose rows the test does not read."""
 
 
 class Request(NamedTuple):

@@ -16,11 +16,10 @@ from qpd.messages.fields import (
     PositiveCount,
     PublicKey,
     Text,
-    is_null,
 )
 from qpd.messages.terms import Outcomes, SamplePrice, Terms
 from qpd.policies.schedule import check_decay
-from qpd.stats.design import Design, Question, Value
+from qpd.stats.design import Design, Question, Value, is_null
 from qpd.stats.result import Phrase, Result, Rounded
 from qpd.stats.variables import Variable
 
@@ -127,6 +126,9 @@ class RequestTest(BaseCommand):
     type: Literal["RequestTest"] = "RequestTest"
     design: Design
     question: Question
+    independent: Literal[True] | None = Field(
+        default=None, exclude_if=is_null, description="Leave out the sender's own rows."
+    )
     max_cost: Count | None = None
     label: Text | None = None
 
@@ -161,6 +163,9 @@ class Verdict(Value):
     )
     result: Result | None = None
     rounded: Rounded | None = Field(default=None, exclude_if=is_null)
+    sites: PositiveCount | None = Field(
+        default=None, exclude_if=is_null, description="How many sites' rows an association read."
+    )
     correlated_with: Annotated[tuple[EventNumber, ...], Field(max_length=256)] | None = Field(
         default=None,
         exclude_if=is_null,

@@ -5,12 +5,12 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from qpd.messages.fields import CommandId, Count, EventNumber, Name, is_null
+from qpd.messages.fields import CommandId, Count, EventNumber, Name
 from qpd.messages.reasons import Facts, Reason
 from qpd.messages.signing import SignedCommand
 from qpd.policies.logspace import LOG_ZERO
 from qpd.policies.policy import Wealth
-from qpd.stats.design import Value
+from qpd.stats.design import Value, is_null
 
 Unrewarded = Literal["follow_up", "out_of_scope", "same_signal"]
 

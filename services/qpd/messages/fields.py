@@ -28,8 +28,3 @@ Text = Annotated[str, StringConstraints(max_length=500)]
 Count = Annotated[int, Field(ge=0, le=MAX_SAMPLES)]
 PositiveCount = Annotated[int, Field(ge=1, le=MAX_SAMPLES)]
 EventNumber = Annotated[int, Field(ge=1, lt=2**53)]
-
-
-def is_null(value: object) -> bool:
-    """For a field that format 1 lacks, so that a record with no use for it is of format 1."""
-    return value is None

@@ -20,6 +20,7 @@ from qpd.messages.keys import PrivateKey, verify
 from qpd.messages.problems import first_problem
 from qpd.messages.signing import SignedCommand, command_adapter
 from qpd.stats.design import Value
+from qpd.stats.result import ADDED_BY_RULES_2
 
 NO_PREVIOUS = "0" * 64
 
@@ -67,10 +68,12 @@ def format_of(event: Event) -> Literal[1, 2]:
     match event.cause.command:
         case commands.OpenLedger(terms=terms):
             return terms.rules
-        case commands.RequestTest(question=question) if question.where is not None:
-            return 2
+        case commands.RequestTest(design=design, question=question, independent=independent):
+            return 2 if design.trait or question.where or independent else 1
         case commands.ReportOutcome(outcome=commands.Verdict() as verdict):
-            return 1 if verdict.rounded is None and verdict.correlated_with is None else 2
+            added = [verdict.rounded, verdict.correlated_with, verdict.sites]
+            added += [getattr(verdict.result, name, None) for name in ADDED_BY_RULES_2]
+            return 1 if all(each is None for each in added) else 2
         case commands.AdoptRules():
             return 2
     return 1

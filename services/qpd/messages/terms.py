@@ -1,5 +1,6 @@
 """The terms that a ledger is opened on. The manager can change the price, and adopt rules 2."""
 
+import operator
 from decimal import Decimal, localcontext
 from typing import Annotated, Literal, Self
 
@@ -45,11 +46,18 @@ class Terms(Value):
     outcomes: Outcomes = Field(
         default=(), description="If there are any, only an association with one of them can earn."
     )
+    independent: bool = Field(
+        default=False,
+        exclude_if=operator.not_,
+        description="Every request leaves out the rows that its member deposited.",
+    )
 
     @model_validator(mode="after")
     def _check_rules(self) -> Self:
         if self.rules == 1 and (self.outcomes or self.policy.decay is not None):
             raise ValueError("a decay and outcomes belong to rules 2, not to rules 1")
+        if self.rules == 1 and self.independent:
+            raise ValueError("--independent belongs to rules 2, not to rules 1")
         return self
 
     def discloses(self, discovery: bool) -> bool:

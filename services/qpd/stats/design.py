@@ -34,6 +34,11 @@ class Value(BaseModel):
     )
 
 
+def is_null(value: object) -> bool:
+    """For a field that format 1 lacks, so that a record with no use for it is of format 1."""
+    return value is None
+
+
 class Design(Value):
     """All that a price depends on. An option left out takes its family's default."""
 
@@ -47,6 +52,11 @@ class Design(Value):
     groups: int | None = None
     event_share: float | None = None
     frequency: float | None = None
+    trait: Literal["measured"] | None = Field(
+        default=None,
+        exclude_if=is_null,
+        description="For snp: the effect is in standard deviations per allele, not an odds ratio.",
+    )
 
 
 class Question(Value):

@@ -99,6 +99,8 @@ class Family:
     check_design: Callable[[Design], None] | None = None
     check_variables: Callable[[Design, Question, Mapping[str, Variable]], None] | None = None
     """Checks beyond those that the roles imply. The variables are keyed by role."""
+    must_vary: tuple[str, ...] = ()
+    """Roles whose variable, if it has one value in a site, leaves that site nothing to add."""
     power: Callable[[Design, float, float], float] | None = None
     """The test's power at so many rows and a log level, if it is priced as another test."""
 

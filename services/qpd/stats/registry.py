@@ -1,4 +1,7 @@
-"""The way in to every test family. Importing this loads neither NumPy nor SciPy."""
+"""The way in to every test family. Importing this loads neither NumPy nor SciPy.
+
+Where `rules` is not given it is 1, as in a history that names none.
+"""
 
 import difflib
 import importlib
@@ -9,13 +12,14 @@ from typing import TYPE_CHECKING, Literal
 
 from qpd.stats import design_checks, question_checks
 from qpd.stats.design import Design, DesignError, Question, QuestionError
-from qpd.stats.family import Family, FamilyInfo
-from qpd.stats.result import Result
+from qpd.stats.family import Effect, Family, FamilyInfo
+from qpd.stats.result import ADDED_BY_RULES_2, Result
 from qpd.stats.subgroups import Condition
 from qpd.stats.variables import Variable
 
 if TYPE_CHECKING:
     from qpd.stats.column import Column
+    from qpd.stats.sample import Origins
 
 __all__ = [
     "FAMILY_NAMES",
@@ -24,8 +28,10 @@ __all__ = [
     "check_question",
     "check_roles",
     "describe",
+    "effect_scale",
     "least_samples",
     "log_level",
+    "log_level_on_rows",
     "menu_effects",
     "null_kind",
     "run_test",
@@ -76,6 +82,15 @@ def _family(test: str) -> Family:
     return family
 
 
+def _family_for(design: Design, rules: int) -> Family:
+    """The version of the family that prices and runs this design."""
+    return _family(design.test)
+
+
+def effect_scale(design: Design) -> Effect:
+    return _family_for(design, 2).info.effect
+
+
 def describe(test: str) -> FamilyInfo:
     """A family's effect, options and variables. This loads the family, and SciPy with it."""
     return _family(test).info
@@ -89,15 +104,15 @@ def menu_effects(test: str, alternative: str = "two-sided") -> tuple[float, ...]
     return effect.menu
 
 
-def check_design(design: Design) -> None:
+def check_design(design: Design, rules: int = 1) -> None:
     """Raise `DesignError` unless the design can be priced."""
-    least_samples(design)
+    least_samples(design, rules)
 
 
 @lru_cache(maxsize=4096)
-def least_samples(design: Design) -> int:
+def least_samples(design: Design, rules: int = 1) -> int:
     """The fewest rows at which the design has a level."""
-    family = _family(design.test)
+    family = _family_for(design, rules)
     design_checks.check(family.info, design)
     if family.check_design is not None:
         family.check_design(design)
@@ -106,24 +121,31 @@ def least_samples(design: Design) -> int:
 
 
 @lru_cache(maxsize=65536)
-def log_level(design: Design, n: int) -> float:
+def log_level(design: Design, n: int, rules: int = 1) -> float:
     """log L(n): the least level at which n rows give the power. It is +inf for too few rows."""
-    if n < least_samples(design):
+    if n < least_samples(design, rules):
         return math.inf
-    rows = n * (design.usable or 1.0)
-    family = _family(design.test)
+    return log_level_on_rows(design, n * (design.usable or 1.0), rules)
+
+
+@lru_cache(maxsize=65536)
+def log_level_on_rows(design: Design, rows: float, rules: int) -> float:
+    """The same for a checked design, from the rows that inform the test. `usable` plays no part."""
+    family = _family_for(design, rules)
+    if rows < family.least_rows(design) * (1 - 1e-9):
+        return math.inf
     if rows < 100:
         # Among a few rows, a fraction of one is no help.
         rows = max(math.floor(rows + 1e-9), family.least_rows(design))
     level = family.log_level(design, rows)
     if not math.isfinite(level):
-        raise ArithmeticError(f"the level of {design!r} at {n} samples came out {level}")
+        raise ArithmeticError(f"the level of {design!r} on {rows:g} rows came out {level}")
     return min(float(level), 0.0)
 
 
-def short_power(design: Design, n: int, log_granted: float) -> float | None:
+def short_power(design: Design, n: int, log_granted: float, rules: int = 1) -> float | None:
     """The power to expect of n rows at a granted level, if that is clearly under the design's."""
-    power = _family(design.test).power
+    power = _family_for(design, rules).power
     if power is None:
         return None
     expected = power(design, n * (design.usable or 1.0), log_granted)
@@ -135,12 +157,12 @@ def check_roles(design: Design, question: Question) -> None:
     if question.where is not None and null_kind(design.test) != "association":
         # A variant's mean in the cases, and then in the controls, would give away its test.
         raise QuestionError(f"--where is for tests of an association, and {design.test} is not.")
-    question_checks.check_roles(describe(design.test), question)
+    question_checks.check_roles(_family_for(design, 2).info, question)
 
 
 def check_question(design: Design, question: Question, variables: Mapping[str, Variable]) -> None:
     """Raise `QuestionError` unless the variables, keyed by `question.names()`, fit the test."""
-    family = _family(design.test)
+    family = _family_for(design, 2)
     check_roles(design, question)
     by_role = {role: variables[name] for role, name in question.tested().items()}
     question_checks.check_kinds(family.info, by_role)
@@ -152,9 +174,19 @@ def check_question(design: Design, question: Question, variables: Mapping[str, V
 
 
 def run_test(
-    design: Design, question: Question, columns: Mapping[str, "Column"], min_group: int
+    design: Design,
+    question: Question,
+    columns: Mapping[str, "Column"],
+    min_group: int,
+    rules: int = 1,
+    origins: "Origins | None" = None,
 ) -> Result:
     """Test the complete rows of the columns, keyed by `question.names()`, or raise `Untestable`."""
     from qpd.stats.sample import run_on_complete_rows
 
-    return run_on_complete_rows(_family(design.test), design, question, columns, min_group)
+    family = _family_for(design, rules)
+    if rules == 1:
+        result = run_on_complete_rows(family, design, question, columns, min_group)
+        return result.model_copy(update=dict.fromkeys(ADDED_BY_RULES_2))
+    origins = origins if null_kind(design.test) == "association" else None
+    return run_on_complete_rows(family, design, question, columns, min_group, origins)

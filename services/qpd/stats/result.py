@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StringConstraints
 
-from qpd.stats.design import Value
+from qpd.stats.design import Value, is_null
 
 Phrase = Annotated[str, StringConstraints(max_length=1000)]
 
@@ -22,6 +22,15 @@ class Result(Value):
     )
     direction: Literal["positive", "negative", "none"] = "none"
     effect_allele: Phrase | None = None
+    textbook_log_p_value: Annotated[float, Field(le=0)] | None = Field(
+        default=None, exclude_if=is_null, description="By the usual formula, with no guard."
+    )
+    sites: Annotated[int, Field(ge=1)] | None = Field(default=None, exclude_if=is_null)
+    sites_disagree: bool | None = Field(default=None, exclude_if=is_null)
+    warning: Phrase | None = Field(default=None, exclude_if=is_null)
+
+
+ADDED_BY_RULES_2 = ("textbook_log_p_value", "sites", "sites_disagree", "warning")
 
 
 class Rounded(Value):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,14 @@ from qpd.stats.subgroups import Condition, published_size
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Codes = NDArray[np.intp]
+
+
+class Origins(NamedTuple):
+    """What an association is stratified by. Each has one value a row, as the columns do."""
+
+    sites: Codes
+    sex: Column | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +34,8 @@ class Sample:
     covariates: tuple[Column, ...]
     size: int
     min_group: int
+    strata: Codes | None = None
+    """Each row's stratum, from 0 with no gaps. None if there is only one."""
 
     def values(self, role: str) -> Floats:
         return self.tested[role].values
@@ -100,7 +110,10 @@ class Sample:
         interval: tuple[float, float] | None,
         withhold: bool = False,
         effect_allele: str | None = None,
+        textbook_log_p: float | None = None,
+        warning: str | None = None,
     ) -> Result:
+        """`textbook_log_p` is left out where `log_p` is the textbook's."""
         if not math.isfinite(log_p):
             raise FloatingPointError("the p-value is not finite")
         direction: Literal["positive", "negative", "none"] = (
@@ -118,6 +131,10 @@ class Sample:
             else (_finite(interval[0]), _finite(interval[1])),
             direction=direction,
             effect_allele=effect_allele,
+            textbook_log_p_value=_finite(
+                min(log_p if textbook_log_p is None else textbook_log_p, 0.0)
+            ),
+            warning=warning,
         )
 
 
@@ -136,9 +153,16 @@ def rows_read(question: Question, columns: Mapping[str, Column]) -> tuple[Mask, 
 
 
 def sample_of(
-    question: Question, columns: Mapping[str, Column], rows: Mask, min_group: int
+    question: Question,
+    columns: Mapping[str, Column],
+    rows: Mask,
+    min_group: int,
+    strata: Codes | None = None,
 ) -> Sample:
     size = int(np.count_nonzero(rows))
+    if strata is not None:
+        present = np.bincount(strata[rows]) > 0
+        strata = (np.cumsum(present) - 1)[strata[rows]] if present.sum() > 1 else None
 
     def kept(name: str) -> Column:
         column = columns[name]
@@ -150,6 +174,7 @@ def sample_of(
         tuple(map(kept, question.covariates)),
         size,
         max(min_group, 1),
+        strata,
     )
 
 
@@ -159,9 +184,11 @@ def run_on_complete_rows(
     question: Question,
     columns: Mapping[str, Column],
     min_group: int,
+    origins: Origins | None = None,
 ) -> Result:
     rows, left_out = rows_read(question, columns)
-    sample, condition = sample_of(question, columns, rows, min_group), Condition.of(question)
+    sample = sample_of(question, columns, rows, min_group, origins.sites if origins else None)
+    condition = Condition.of(question)
     if condition and min(sample.size, int(left_out.sum())) < sample.min_group:
         raise Untestable(
             "small_group",
