@@ -4,18 +4,18 @@ import math
 from functools import lru_cache
 
 from qpd.stats.design import Design, DesignError
-from qpd.stats.registry import describe, log_level
+from qpd.stats.registry import effect_scale, log_level
 
 _DIGITS = 3
 _TOLERANCE = 1e-4
 
 
 @lru_cache(maxsize=4096)
-def detectable_effect(design: Design, n: int, log_granted: float) -> float | None:
+def detectable_effect(design: Design, n: int, log_granted: float, rules: int = 1) -> float | None:
     """It has the design's power and direction, and is rounded up. None if no effect will do."""
     from scipy.optimize import brentq
 
-    scale = describe(design.test).effect
+    scale = effect_scale(design)
 
     def effect_at(stretch: float) -> float:
         if scale.ratio:
@@ -26,7 +26,7 @@ def detectable_effect(design: Design, n: int, log_granted: float) -> float | Non
     def spare(stretch: float) -> float:
         """Above 0 if the effect is detected. Nearly linear, so its root takes few steps."""
         try:
-            needed = log_level(design.model_copy(update={"effect": effect_at(stretch)}), n)
+            needed = log_level(design.model_copy(update={"effect": effect_at(stretch)}), n, rules)
         except (DesignError, ArithmeticError):
             return math.nan
         return math.sqrt(max(-needed, 0.0)) - math.sqrt(max(-log_granted, 0.0))

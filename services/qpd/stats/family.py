@@ -57,6 +57,11 @@ COHENS_H = Effect("Cohen's h", 0, -3, 3, (0.05, 0.1, 0.2, 0.5, 0.8))
 
 USABLE = Option("usable", "the share of rows expected to be complete", default=1.0)
 SHARE = Option("share", "the first group's share of the rows", default=0.5)
+PREDICTOR_OPTIONS = (
+    Option("share", "the first group's share of the rows, if a variable has two values"),
+    Option("frequency", "the allele's frequency, if a variable is a genotype"),
+    USABLE,
+)
 COLUMN = Option("column", "the measurement", required=True, needs="number")
 BY = Option("by", "the variable that splits the rows in two", required=True, needs="binary")
 GROUPS = Option(

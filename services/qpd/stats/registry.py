@@ -78,13 +78,34 @@ def _family(test: str) -> Family:
         raise DesignError(
             f"There is no test called {test!r}.{hint} The tests are {', '.join(FAMILY_NAMES)}."
         )
-    family: Family = importlib.import_module(f"qpd.stats.families.{test.replace('-', '_')}").FAMILY
+    return _load(test.replace("-", "_"))
+
+
+def _load(module: str) -> Family:
+    family: Family = importlib.import_module(f"qpd.stats.families.{module}").FAMILY
     return family
 
 
 def _family_for(design: Design, rules: int) -> Family:
     """The version of the family that prices and runs this design."""
-    return _family(design.test)
+    family = _family(design.test)
+    if design.trait is None:
+        return family if rules > 1 else _released(design.test)
+    if design.test != "snp":
+        raise DesignError(f"Only the snp test takes a kind of trait, and {design.test} does not.")
+    if rules == 1:
+        raise DesignError(
+            "This ledger follows rules 1, under which snp takes only a case status. "
+            "For a measured trait, use the regression test."
+        )
+    return _load("snp_measured")
+
+
+@lru_cache(maxsize=64)
+def _released(test: str) -> Family:
+    from qpd.stats.rules_1 import as_released
+
+    return as_released(_family(test))
 
 
 def effect_scale(design: Design) -> Effect:

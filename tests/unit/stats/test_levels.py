@@ -126,12 +126,12 @@ def designs(draw, test):
 def test_the_level_is_finite_and_never_rises(test, data):
     asked = data.draw(designs(test))
     try:
-        least = least_samples(asked)
+        least = least_samples(asked, 2)
     except DesignError:
         reject()
     sizes = {int(n) + more for n in np.geomspace(least, MAX_SAMPLES, 20) for more in (0, 1, 2)}
-    levels = [log_level(asked, n) for n in sorted(sizes) if n >= least]
-    assert log_level(asked, least - 1) == math.inf
+    levels = [log_level(asked, n, 2) for n in sorted(sizes) if n >= least]
+    assert log_level(asked, least - 1, 2) == math.inf
     assert -math.inf < levels[-1] <= levels[0] <= 0
     assert levels == sorted(levels, reverse=True)
 

@@ -67,7 +67,11 @@ FAMILY = Family(
         name="anova",
         summary="Whether several groups share one mean",
         effect=Effect("Cohen's f", 0, 1e-4, 100, (0.05, 0.1, 0.15, 0.25, 0.4), signed=False),
-        options=(Option("groups", "the number of groups", required=True), USABLE),
+        options=(
+            Option("groups", "the number of groups", required=True),
+            Option("share", "the smallest group's share of the rows"),
+            USABLE,
+        ),
         roles=(COLUMN, GROUPS),
         alternatives=("two-sided",),
     ),

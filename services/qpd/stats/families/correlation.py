@@ -5,7 +5,7 @@ import math
 from qpd.stats.design import Design, Question
 from qpd.stats.exact.coarse import guard_groups, yes_or_no
 from qpd.stats.exact.textbook import PValue
-from qpd.stats.family import Effect, Family, FamilyInfo, Option
+from qpd.stats.family import PREDICTOR_OPTIONS, Effect, Family, FamilyInfo, Option
 from qpd.stats.least_squares import fit_slope
 from qpd.stats.power import log_level_normal, log_level_t, log_sides, normal_critical
 from qpd.stats.result import Result
@@ -60,6 +60,7 @@ FAMILY = Family(
         name="correlation",
         summary="The correlation between two columns",
         effect=Effect("correlation r", 0, -0.9999, 0.9999, (0.05, 0.1, 0.2, 0.3, 0.5)),
+        options=PREDICTOR_OPTIONS,
         roles=(
             Option("column", "one measurement", required=True, needs="predictor"),
             Option("other", "the other measurement", required=True, needs="predictor"),

@@ -7,7 +7,7 @@ from qpd.stats.design import Design, Question
 from qpd.stats.exact.coarse import coarse_scores, safer, yes_or_no
 from qpd.stats.exact.logistic import logistic_test
 from qpd.stats.exact.textbook import PValue
-from qpd.stats.family import COVARIATES, Effect, Family, FamilyInfo, Option
+from qpd.stats.family import COVARIATES, PREDICTOR_OPTIONS, Effect, Family, FamilyInfo, Option
 from qpd.stats.least_squares import fit_slope
 from qpd.stats.means import t_interval
 from qpd.stats.power import log_level_t
@@ -59,6 +59,7 @@ FAMILY = Family(
         effect=Effect(
             "Cohen's f²", 0, 1e-8, 10_000, (0.002, 0.005, 0.02, 0.15, 0.35), signed=False
         ),
+        options=PREDICTOR_OPTIONS,
         roles=(
             Option("column", "the outcome", required=True, needs="number"),
             Option("predictor", "the variable under test", required=True, needs="predictor"),
