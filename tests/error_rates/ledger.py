@@ -1,7 +1,9 @@
 """A ledger in memory whose outcomes the real custodian computes from rows."""
 
 import math
+from contextlib import nullcontext
 from functools import lru_cache
+from types import SimpleNamespace
 from typing import NamedTuple
 
 from scipy.optimize import brentq
@@ -23,7 +25,7 @@ MEMBER = "north"
 
 
 class MemoryStore:
-    """The sample store's `columns`, for rows that are already in the order of their use."""
+    """A sample store of one site, whose rows are already in the order of their use."""
 
     def __init__(self, columns):
         self._columns = {column.variable.name: column for column in columns}
@@ -31,6 +33,11 @@ class MemoryStore:
     def columns(self, names, digests, samples):
         whole = (self._columns[name] for name in names)
         return {each.variable.name: Column(each.variable, each.values[:samples]) for each in whole}
+
+    def opened(self, digests):
+        rows = len(next(iter(self._columns.values())).values)
+        manifest = SimpleNamespace(rows=rows, member=MEMBER, sites=("simulated",), published=0)
+        return nullcontext([SimpleNamespace(manifest=manifest)])
 
 
 class SeededCommitments(Commitments):

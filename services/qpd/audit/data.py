@@ -127,10 +127,29 @@ def _check_verdict(job: Job, result: Result, verdict: Verdict, committed: float 
     if result.samples_used != verdict.samples_used:
         problem = f"the test uses {result.samples_used} rows, and it records {verdict.samples_used}"
         raise Wrong("outcome", problem, result.samples_used, verdict.samples_used)
+    _check_same("number of sites", result.sites, verdict.sites)
     if published is not None:
         _check_estimate(result, published, _close)
+        _check_same("number of sites", result.sites, published.sites)
+        _check_same(
+            "answer to whether sites disagree", result.sites_disagree, published.sites_disagree
+        )
+        _check_textbook(result.textbook_log_p_value, published.textbook_log_p_value)
     if verdict.rounded is not None:
         _check_estimate(result, verdict.rounded, partial(could_round_to, result, job.is_ratio))
+
+
+def _check_textbook(expected: float | None, recorded: float | None) -> None:
+    if not _close(expected, recorded):
+        wanted, found = ("none" if p is None else from_log(p, 7) for p in (expected, recorded))
+        problem = f"the rows give the textbook p-value {wanted}, and it records {found}"
+        raise Wrong("outcome", problem, expected, recorded)
+
+
+def _check_same(name: str, expected: str | int | None, recorded: str | int | None) -> None:
+    if expected != recorded:
+        problem = f"the rows give the {name} {expected}, and it records {recorded}"
+        raise Wrong("outcome", problem, expected, recorded)
 
 
 def _check_signal(expected: tuple[int, ...] | None, recorded: tuple[int, ...] | None) -> None:
@@ -155,11 +174,11 @@ def _check_estimate(
             given = f"the {name} {wanted}" if is_exact else f"another {name}"
             problem = f"the rows give {given}, and it records {found}"
             raise Wrong("outcome", problem, wanted if is_exact else None, found)
-    for field in ("direction", "effect_allele"):
-        word, other = getattr(result, field), getattr(published, field)
-        if word != other:
-            problem = f"the rows give the {field.replace('_', ' ')} {word}, and it records {other}"
-            raise Wrong("outcome", problem, word, other)
+    _check_same("direction", result.direction, published.direction)
+    _check_same("effect allele", result.effect_allele, published.effect_allele)
+    # A warning's wording may change between releases, but not whether there is one.
+    if result.warning and not published.warning:
+        raise Wrong("outcome", "the rows give a warning, and it records none")
 
 
 def _figures(result: Result | Rounded) -> dict[str, float | None]:

@@ -2,22 +2,24 @@
 
 import functools
 import hashlib
+import itertools
 import logging
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from qpd.custodian.commitments import Commitments
+from qpd.custodian.rows import Rows
 from qpd.custodian.same_signal import correlated_with
 from qpd.custodian.store import AbsentVariable, SampleStore
 from qpd.errors import QpdError
 from qpd.ledger.outcomes import Shown, digest_of_grant, grant_of, shown
-from qpd.ledger.state import Claim, Request, State
+from qpd.ledger.state import Claim, Deposit, Request, State
 from qpd.messages.commands import ReportOutcome, RequestTest, Verdict, Void
 from qpd.messages.fields import CUSTODIAN
 from qpd.messages.keys import PrivateKey
 from qpd.messages.signing import SignedCommand, sign
 from qpd.stats.design import Design
-from qpd.stats.registry import effect_scale, run_test
+from qpd.stats.registry import effect_scale, null_kind, run_test
 from qpd.stats.result import Result, Untestable
 from qpd.stats.rounding import rounded
 
@@ -34,7 +36,7 @@ class Job(NamedTuple):
     samples: int
     log_level: float
     min_group: int
-    digests: tuple[str, ...]
+    deposits: tuple[Deposit, ...]
     grant: str
     shown: dict[bool, Shown]
     """By whether the test is a discovery."""
@@ -46,6 +48,19 @@ class Job(NamedTuple):
     @property
     def is_ratio(self) -> bool:
         return effect_scale(self.design).ratio
+
+    @property
+    def digests(self) -> tuple[str, ...]:
+        return tuple(each.digest for each in self.deposits)
+
+    def rows(self, store: SampleStore) -> Rows:
+        ends = itertools.accumulate(each.rows for each in self.deposits)
+        left_out = [
+            slice(end - each.rows, end)
+            for each, end in zip(self.deposits, ends, strict=True)
+            if each.member == self.left_out
+        ]
+        return Rows(store, self.digests, self.samples, left_out)
 
 
 def job_for(state: State, number: int) -> Job:
@@ -61,7 +76,7 @@ def job_for(state: State, number: int) -> Job:
         samples=grant.samples,
         log_level=grant.log_level,
         min_group=state.core.terms.min_group,
-        digests=tuple(each.digest for each in state.all_deposits() if each.event < grant.event),
+        deposits=tuple(each for each in state.all_deposits() if each.event < grant.event),
         grant=digest_of_grant(state, request),
         shown={discovery: shown(state, request, discovery) for discovery in (False, True)},
         claim=grant.claim,
@@ -72,14 +87,17 @@ def job_for(state: State, number: int) -> Job:
 
 def compute(job: Job, store: SampleStore) -> Result | Void:
     """The test's result. Trouble with the store raises instead: the test can still be run later."""
-    design, question = job.design, job.command.question
+    design, question, rows = job.design, job.command.question, job.rows(store)
     try:
-        columns = store.columns(question.names(), job.digests, job.samples)
+        columns = rows.columns(question.names())
     except AbsentVariable:
         # Its deposit was catalogued and then refused. Waiting would not bring it.
         return Void(code="too_few_rows", message="No row has all of this test's variables.")
+    origins = None
+    if job.rules > 1 and null_kind(design.test) == "association":
+        origins = rows.origins(columns[name].variable for name in question.tested().values())
     try:
-        return run_test(design, question, columns, job.min_group, job.rules)
+        return run_test(design, question, columns, job.min_group, job.rules, origins)
     except Untestable as error:
         return Void(code=error.code, message=str(error))
     except (MemoryError, OSError, ImportError):
@@ -92,11 +110,14 @@ def compute(job: Job, store: SampleStore) -> Result | Void:
 
 
 def judge(job: Job, store: SampleStore) -> tuple[int, ...] | None:
-    """For a discovery: the `correlated_with` of its verdict."""
+    """For a discovery: the `correlated_with` of its verdict.
+
+    Earlier tests are judged on the rows that this one may read, whichever rows they read. Else two
+    members who each left out their own rows could both earn from one signal.
+    """
     if not (job.claim.signals or job.beside):
         return None
-    read = functools.partial(store.columns, digests=job.digests, samples=job.samples)
-    return correlated_with(job.command, job.signals(), job.beside, read)
+    return correlated_with(job.command, job.signals(), job.beside, job.rows(store).columns)
 
 
 def report(
@@ -118,6 +139,7 @@ def report(
             sealed=sealed,
             result=result if form == "result" else None,
             rounded=rounded(result, job.is_ratio, chances) if form == "rounded" else None,
+            sites=result.sites,
             correlated_with=judge(job, store) if discovery else None,
         )
     content = hashlib.sha256(f"{job.grant}{outcome.model_dump_json()}".encode()).hexdigest()[:8]

@@ -13,4 +13,5 @@ def sites_of(store: SampleStore, digests: Sequence[str]) -> list["Codes"]:
     """For each deposit, the site of each of its rows. Later deposits change no site's number."""
     import numpy as np
 
-    return [np.full(store.deposit(each).rows, site) for site, each in enumerate(digests)]
+    with store.opened(digests) as deposits:
+        return [np.full(each.manifest.rows, site) for site, each in enumerate(deposits)]

@@ -7,7 +7,7 @@ import secrets
 import shutil
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, Union
@@ -72,7 +72,7 @@ class SampleStore:
         """Makes every check that `stage` makes, and writes nothing."""
         from qpd.custodian.intake import take_in
 
-        with opened(self._manifests(self.digests())) as earlier:
+        with self.opened(self.digests()) as earlier:
             taken = take_in(source, options or ReadOptions(), earlier, bytes(32), None)
         return taken.details.summary
 
@@ -99,7 +99,7 @@ class SampleStore:
                 self._make_folder()
                 self._sweep()
                 unfinished.mkdir(mode=0o700)
-                earlier = cleanup.enter_context(opened(self._manifests(digests)))
+                earlier = cleanup.enter_context(self.opened(digests))
                 writer = DepositWriter(unfinished, cleanup)
                 taken = take_in(source, options or ReadOptions(), earlier, secret, writer.add)
                 manifest = writer.finish(member, taken.salt, taken.people, taken.details)
@@ -121,6 +121,9 @@ class SampleStore:
         [(folder, manifest)] = self._manifests([digest])
         summary = DepositReader(folder, manifest).details().summary
         return Deposit(digest, manifest.rows, manifest.member, summary, folder)
+
+    def opened(self, digests: Sequence[str]) -> AbstractContextManager[list[DepositReader]]:
+        return opened(self._manifests(digests))
 
     def discard(self, digest: str) -> None:
         """Removes the latest deposit, which the ledger refused. The caller holds the lock."""
@@ -168,7 +171,7 @@ class SampleStore:
 
     def verify(self, digest: str) -> None:
         """Recomputes the digest from the stored bytes."""
-        with opened(self._manifests([digest])) as [reader]:
+        with self.opened([digest]) as [reader]:
             reader.people()
             reader.details()
             reader.find("")

@@ -82,6 +82,11 @@ def class_count(variable: Variable) -> int:
     return 3 if variable.kind == "genotype" else len(variable.levels)
 
 
+def counts_alleles(variable: Variable) -> bool:
+    """A genotype, or a number that could be one."""
+    return variable.kind == "genotype" or _counts_up_to(variable, 2)
+
+
 def _counts_up_to(variable: Variable, most: int) -> bool:
     return (
         variable.kind == "number"
@@ -101,7 +106,7 @@ def _fits(needs: Needs, variable: Variable) -> bool:
         case "groups":
             return class_count(variable) >= 2
         case "variant":
-            return variable.kind == "genotype" or _counts_up_to(variable, 2)
+            return counts_alleles(variable)
         case "predictor":
             return variable.kind != "category" or class_count(variable) == 2
         case "any":

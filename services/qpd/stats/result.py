@@ -41,6 +41,7 @@ class Rounded(Value):
     interval: tuple[float | None, float | None] | None = None
     direction: Literal["positive", "negative", "none"] = "none"
     effect_allele: Phrase | None = None
+    warning: Phrase | None = Field(default=None, exclude_if=is_null)
 
 
 class Untestable(Exception):

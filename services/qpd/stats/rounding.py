@@ -34,6 +34,7 @@ def rounded(result: Result, is_ratio: bool, chances: tuple[float, float]) -> Rou
         interval=None if estimate is None else (coarse(low), coarse(high)),
         direction=result.direction,
         effect_allele=result.effect_allele,
+        warning=result.warning,
     )
 
 

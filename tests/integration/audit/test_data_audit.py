@@ -59,6 +59,9 @@ def lie(home, monkeypatch, target, name, replacement, **question):
         (0.0, {"log_p_value": -1e-9}, "another p-value"),
         (5.0, {"estimate": 7.0}, "estimate"),
         (0.0, {"samples_used": 150}, "records 150"),
+        (0.0, {"sites": 3}, "number of sites"),
+        (5.0, {"sites_disagree": True}, "whether sites disagree"),
+        (5.0, {"textbook_log_p_value": -1.0}, "textbook p-value"),
     ],
 )
 def test_a_changed_result(home, monkeypatch, mu, change, words):
