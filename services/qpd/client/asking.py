@@ -34,6 +34,7 @@ class RequestOptions(DesignOptions, total=False):
     variant: str | None
     phenotype: str | None
     covariates: str | Sequence[str] | None
+    categorical: str | Sequence[str] | None
     mu: float | None
     sigma: float | None
     p0: float | None
@@ -92,8 +93,9 @@ def request_of(ledger: str, fields: Mapping[str, Any]) -> RequestTest:
     design = design_of({name: fields.pop(name) for name in Design.model_fields if name in fields})
     registry.check_design(design)
     asked = {name: fields.pop(name) for name in Question.model_fields if name in fields}
-    if isinstance(asked.get("covariates"), str):
-        asked["covariates"] = names_in(asked["covariates"])
+    for name in ("covariates", "categorical"):
+        if isinstance(asked.get(name), str):
+            asked[name] = names_in(asked[name])
     with input_errors():
         question = Question.model_validate(asked, strict=False)
         registry.check_roles(design, question)

@@ -13,6 +13,7 @@ from qpd.client.connection import Address, connect, execute, held_state, key_for
 from qpd.client.new_keys import new_key
 from qpd.client.opening import Plan, open_embedded, open_remote
 from qpd.client.proving import LedgerProver
+from qpd.client.ranges import with_ranges_expanded
 from qpd.client.request_lists import signed_list
 from qpd.client.requesting import find_command, send_request
 from qpd.client.terms import TermOptions, price_of, terms_of
@@ -97,6 +98,8 @@ class Ledger(LedgerProver):
         """Ask for a test, and by default wait until it is decided."""
         id = self._begin(id, finish=wait)
         asked = {"test": test, "effect": effect, "power": power, **options}
+        with held_state(self._connection) as state:
+            asked = with_ranges_expanded(state, asked)
         command = request_of(self.id, {**asked, "member": self._acting(member), "id": id})
         signed = sign(command, key_for(self._connection, command.sender))
         return send_request(self._connection, signed, wait)

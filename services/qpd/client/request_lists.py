@@ -6,6 +6,7 @@ from typing import Any
 from qpd.client.asking import REQUEST_FIELDS, check_names, new_id, request_of
 from qpd.client.catalogue import did_you_mean
 from qpd.client.connection import Connection, held_state, key_for
+from qpd.client.ranges import with_ranges_expanded
 from qpd.custodian.options import ReadOptions
 from qpd.custodian.store import DataSource
 from qpd.errors import InputError, Refused
@@ -64,8 +65,8 @@ def _folded(cells: Mapping[str, str]) -> dict[str, str]:
 
 
 def _checked(connection: Connection, fields: Mapping[str, Any], suggest: bool) -> SignedCommand:
-    command = request_of(connection.book.ledger, fields)
     with held_state(connection) as state:
+        command = request_of(connection.book.ledger, with_ranges_expanded(state, fields))
         signed = sign(command, key_for(connection, command.sender))
         if first_answer(state, signed) is None:
             if state.get(ANSWERS, answer_key(command.sender, command.id)):

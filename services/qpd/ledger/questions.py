@@ -5,6 +5,7 @@ import json
 
 from qpd.messages.commands import RequestTest
 from qpd.stats.design import Question
+from qpd.stats.question_checks import categorical_keys
 from qpd.stats.registry import null_kind
 from qpd.stats.subgroups import Condition
 from qpd.stats.variables import variable_key
@@ -31,6 +32,7 @@ def question_key(command: RequestTest) -> str:
         question.mu or question.p0 or 0.0,
         question.sigma,
         sorted(map(variable_key, question.covariates)),
+        sorted(categorical_keys(question)),
         condition and condition.key,
     )
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]

@@ -1,12 +1,12 @@
 """All that differs under rules 1. Stored histories are audited by this, so it never changes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from qpd.ledger.questions import hypothesis_key
 from qpd.ledger.state import KNOWN, Claim, State
 from qpd.messages.commands import RequestTest
 from qpd.policies.policy import Policy
-from qpd.stats.design import Design, Question, QuestionError
+from qpd.stats.design import MAX_COVARIATES_OF_RULES_1, Design, Question, QuestionError
 from qpd.stats.variables import Variable
 
 
@@ -17,9 +17,21 @@ def pricing(policy: Policy) -> Policy:
 
 def check_question(design: Design, question: Question, variables: Mapping[str, Variable]) -> None:
     if question.where is not None:
-        raise QuestionError(
-            "--where needs rules 2, and this ledger has rules 1. Its manager can run `qpd adopt`."
-        )
+        raise _needs_rules_2("--where")
+    check_covariates(question.covariates, question.categorical)
+
+
+def check_covariates(covariates: Sequence[str], categorical: Sequence[str]) -> None:
+    if categorical:
+        raise _needs_rules_2("--categorical")
+    if len(covariates) > MAX_COVARIATES_OF_RULES_1:
+        raise _needs_rules_2(f"A test with over {MAX_COVARIATES_OF_RULES_1} covariates")
+
+
+def _needs_rules_2(what: str) -> QuestionError:
+    return QuestionError(
+        f"{what} needs rules 2, and this ledger has rules 1. Its manager can run `qpd adopt`."
+    )
 
 
 def answered_by(state: State, command: RequestTest) -> int | None:

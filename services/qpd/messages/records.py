@@ -19,7 +19,7 @@ from qpd.messages.fields import FORMAT_VERSION, Digest, EventNumber, LedgerId
 from qpd.messages.keys import PrivateKey, verify
 from qpd.messages.problems import first_problem
 from qpd.messages.signing import SignedCommand, command_adapter
-from qpd.stats.design import Value
+from qpd.stats.design import MAX_COVARIATES_OF_RULES_1, Value
 from qpd.stats.result import ADDED_BY_RULES_2
 
 NO_PREVIOUS = "0" * 64
@@ -69,7 +69,9 @@ def format_of(event: Event) -> Literal[1, 2]:
         case commands.OpenLedger(terms=terms):
             return terms.rules
         case commands.RequestTest(design=design, question=question, independent=independent):
-            return 2 if design.trait or question.where or independent else 1
+            is_long = len(question.covariates) > MAX_COVARIATES_OF_RULES_1
+            asks_more = question.where or question.categorical or is_long
+            return 2 if design.trait or asks_more or independent else 1
         case commands.ReportOutcome(outcome=commands.Verdict() as verdict):
             added = [verdict.rounded, verdict.correlated_with, verdict.sites]
             added += [getattr(verdict.result, name, None) for name in ADDED_BY_RULES_2]

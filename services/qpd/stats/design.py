@@ -1,15 +1,17 @@
 """What a member asks for. Importing this loads neither NumPy nor SciPy."""
 
+import operator
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints, field_validator
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationInfo, field_validator
 
 from qpd.errors import InputError
 
 MAX_SAMPLES = 100_000_000
 """The most rows that a ledger holds, and so the horizon of every price and ceiling."""
 
-MAX_COVARIATES = 32
+MAX_COVARIATES = 64
+MAX_COVARIATES_OF_RULES_1 = 32
 
 Alternative = Literal["two-sided", "greater", "less"]
 VariableName = Annotated[str, StringConstraints(min_length=1, max_length=200)]
@@ -69,7 +71,15 @@ class Question(Value):
     event: VariableName | None = None
     variant: VariableName | None = None
     phenotype: VariableName | None = None
-    covariates: Annotated[tuple[VariableName, ...], Field(max_length=MAX_COVARIATES)] = ()
+    categorical: tuple[VariableName, ...] = Field(
+        default=(),
+        exclude_if=operator.not_,
+        description="Covariates whose numbers are codes of categories. "
+        "They count among `covariates`, whether or not they are listed there.",
+    )
+    covariates: tuple[VariableName, ...] = Field(
+        default=(), validate_default=True, json_schema_extra={"maxItems": MAX_COVARIATES}
+    )
     mu: float | None = None
     sigma: float | None = None
     p0: float | None = None
@@ -77,6 +87,19 @@ class Question(Value):
     where: Annotated[str, StringConstraints(max_length=401)] | None = Field(
         default=None, description="NAME=VALUE: test an association in this subgroup alone."
     )
+
+    @field_validator("covariates")
+    @classmethod
+    def _add_categorical(cls, listed: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        """So that `covariates` is all that a test adjusts for, to whatever reads it."""
+        if categorical := info.data.get("categorical"):
+            from qpd.stats.variables import variable_key  # That module builds on this one.
+
+            keys = set(map(variable_key, listed))
+            listed += tuple(name for name in categorical if variable_key(name) not in keys)
+        if len(listed) > MAX_COVARIATES:
+            raise ValueError(f"a test takes at most {MAX_COVARIATES}, not {len(listed):,}")
+        return listed
 
     @field_validator("where")
     @classmethod

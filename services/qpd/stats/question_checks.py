@@ -1,6 +1,6 @@
 """Refuse variables and null values that do not fit a test, before any wealth is spent."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from qpd.stats.design import Question, QuestionError
 from qpd.stats.family import FamilyInfo, Needs, flag
@@ -22,7 +22,7 @@ def check_roles(info: FamilyInfo, question: Question) -> None:
     taken = {option.name: option for option in (*info.roles, *info.values)}
     given = [name for name, value in vars(question).items() if value not in (None, ())]
     for name in given:
-        if name not in taken and name != "where":
+        if ("covariates" if name == "categorical" else name) not in (*taken, "where"):
             raise QuestionError(
                 f"The {info.name} test does not take {flag(name)}. "
                 f"It takes {', '.join(map(flag, taken))}."
@@ -62,8 +62,17 @@ def check_kinds(info: FamilyInfo, by_role: Mapping[str, Variable]) -> None:
             )
 
 
-def check_covariates(covariates: Iterable[Variable]) -> None:
-    terms = sum(len(each.levels) - 1 if each.kind == "category" else 1 for each in covariates)
+def categorical_keys(question: Question) -> frozenset[str]:
+    return frozenset(map(variable_key, question.categorical))
+
+
+def check_covariates(question: Question, variables: Mapping[str, Variable]) -> None:
+    """The catalogue lists only a few codes of a number, so some terms show only in the rows."""
+    terms, categorical = 0, categorical_keys(question)
+    for name in question.covariates:
+        is_category = variables[name].kind == "category" or variable_key(name) in categorical
+        classes = class_count(variables[name]) if is_category else 0
+        terms += classes - 1 if classes else 1
     if terms > MOST_TERMS:
         raise QuestionError(
             f"--covariates would add {terms} terms to the model, one for each label of a "

@@ -187,7 +187,7 @@ def check_question(design: Design, question: Question, variables: Mapping[str, V
     check_roles(design, question)
     by_role = {role: variables[name] for role, name in question.tested().items()}
     question_checks.check_kinds(family.info, by_role)
-    question_checks.check_covariates(variables[name] for name in question.covariates)
+    question_checks.check_covariates(question, variables)
     if condition := Condition.of(question):
         condition.check(variables[condition.name])
     if family.check_variables is not None:

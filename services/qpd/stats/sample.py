@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qpd.stats.categorical import with_categories
 from qpd.stats.column import Column
 from qpd.stats.design import Design, Question
 from qpd.stats.family import Family
@@ -171,7 +172,7 @@ def sample_of(
 
     return Sample(
         {role: kept(name) for role, name in question.tested().items()},
-        tuple(map(kept, question.covariates)),
+        with_categories(question, tuple(map(kept, question.covariates))),
         size,
         max(min_group, 1),
         strata,

@@ -62,6 +62,7 @@ def show_verified(proved: Verified) -> None:
             "Test": f"{name_test(design, proved.question)}, {design.alternative}, "
             f"effect {design.effect:g}, power {design.power:g}",
             "Adjusted": ", ".join(proved.question.covariates),
+            "Categories": ", ".join(proved.question.categorical),
             "Requested": _when(proved.requested),
             "Granted": f"{_when(proved.granted)}: level {from_log(proved.log_level)} "
             f"on {proved.samples:,} samples, at a cost of {proved.cost:,}",
