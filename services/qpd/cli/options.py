@@ -59,8 +59,12 @@ class VariableFlags:
     event: Annotated[str | None, _variable("Whether the event was seen, for logrank.")] = None
     variant: Annotated[str | None, _variable("The variant, for snp.")] = None
     phenotype: Annotated[str | None, _variable("Case status, for snp.")] = None
-    covariates: Annotated[list[str] | None, _variable("Variables to adjust for, or ranges such as PC1-PC10.", "A,B")] = None
-    categorical: Annotated[list[str] | None, _variable("Covariates whose numbers are codes of categories.", "A,B")] = None
+    covariates: Annotated[
+        list[str] | None, _variable("Variables to adjust for, or ranges such as PC1-PC10.", "A,B")
+    ] = None
+    categorical: Annotated[
+        list[str] | None, _variable("Covariates whose numbers are codes of categories.", "A,B")
+    ] = None
     where: Annotated[str | None, _variable("Test only in this subgroup.", "NAME=VALUE")] = None
     effect_allele: Annotated[str | None, _variable("The allele to count.", "ALLELE")] = None
     mu: Annotated[float | None, _variable("The mean under the null.", "NUMBER")] = None

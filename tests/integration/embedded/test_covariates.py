@@ -8,6 +8,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 from qpd import InputError, Ledger, ReadOptions
+from qpd.client.connection import held_state
 from qpd.messages.commands import RequestTest
 from qpd.messages.keys import PrivateKey
 from qpd.messages.signing import parse_signed, sign
@@ -95,7 +96,7 @@ def test_a_list_takes_ranges_and_categories(ledger):
     rows = pd.DataFrame([{"test": "regression", "covariates": "PC1-PC2", "categorical": "batch"}])
     [outcome] = ledger.request_many(rows, **SLOPE)
     assert outcome.measure.endswith("adjusted for PC1, PC2, batch (as a category)")
-    with pytest.raises(InputError, match=r"Row 2: 'PC3-PC1' is not a variable"):
+    with pytest.raises(InputError, match=r"Row 1: 'PC3-PC1' is not a variable"):
         ledger.request_many(rows.assign(covariates="PC3-PC1"), **SLOPE)
 
 
@@ -132,8 +133,8 @@ def test_as_a_category_it_is_another_question_and_a_look(home):
         assert ledger.request("regression", **SLOPE, categorical="batch").unrewarded == "follow_up"
         same = ledger.request("regression", **SLOPE, covariates="batch", categorical="Batch")
         assert same.reason == "already_tested"
-        claim = ledger._connection.book.state.request(again.event).grant.claim
-        assert claim.looks == 2
+        with held_state(ledger._connection) as state:
+            assert state.request(again.event).grant.claim.looks == 2
 
 
 def test_another_client_may_leave_categories_out_of_the_covariates():
@@ -145,7 +146,7 @@ def test_another_client_may_leave_categories_out_of_the_covariates():
         design=Design(test="regression", effect=0.2, power=0.8),
         question=Question(column="y", predictor="x"),
     )
-    wire = sign(command, PrivateKey.generate()).wire
+    wire = sign(command, PrivateKey(bytes(32))).wire
     assert b"categorical" not in wire
     wire = wire.replace(b'"covariates":[]', b'"categorical":["batch"]')
     assert parse_signed(wire).command.question.covariates == ("batch",)
