@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,18 +13,21 @@ from qpd.stats.column import Column
 from qpd.stats.design import Design, Question
 from qpd.stats.family import Family
 from qpd.stats.result import Result, Untestable
+from qpd.stats.selection import Origins, rows_read, select
+from qpd.stats.strata import Codes, Floats, Mask, counts_by, less_median, renumbered
 from qpd.stats.subgroups import Condition, published_size
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-Codes = NDArray[np.intp]
-
-
-class Origins(NamedTuple):
-    """What an association is stratified by. Each has one value a row, as the columns do."""
-
-    sites: Codes
-    sex: Column | None = None
+__all__ = [
+    "Codes",
+    "Floats",
+    "Mask",
+    "Origins",
+    "Sample",
+    "no_variation",
+    "rows_read",
+    "run_on_complete_rows",
+    "sample_of",
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +40,8 @@ class Sample:
     min_group: int
     strata: Codes | None = None
     """Each row's stratum, from 0 with no gaps. None if there is only one."""
+    unsexed: Mask | None = None
+    """The rows whose sex is not known. None under rules 1, which pay no heed to sex."""
 
     def values(self, role: str) -> Floats:
         return self.tested[role].values
@@ -80,7 +85,13 @@ class Sample:
         return codes, sizes
 
     def require_group(self, role: str, smallest: int, least: int = 1) -> None:
+        """Within a stratum, a group counts for no more than the rows it is compared with."""
         least = max(least, self.min_group)
+        if self.strata is not None:
+            labels = np.unique(self.values(role))
+            counts = counts_by(self.strata, np.searchsorted(labels, self.values(role)), len(labels))
+            others = counts.sum(1, keepdims=True) - counts
+            smallest = min(smallest, int(np.minimum(counts, others).sum(0).min()))
         if smallest < least:
             raise Untestable(
                 "small_group",
@@ -92,8 +103,17 @@ class Sample:
         if self.size < least:
             raise Untestable("too_few_rows", f"The test needs at least {least} complete rows.")
 
-    def singles_out(self, values: Floats) -> bool:
-        """Whether only a handful of rows differ from the rest, so that an estimate is theirs."""
+    def singles_out(self, values: Floats, marked: Mask | None = None) -> bool:
+        """Whether only a handful of rows differ from the rest, so that an estimate is theirs.
+
+        Given a value for every row, the rest are those of the row's stratum. There they count for
+        no more than the smaller of the two groups that `marked` makes.
+        """
+        if self.strata is not None and len(values) == self.size:
+            unusual = np.bincount(self.strata, less_median(self.strata, values) != 0)
+            if marked is not None:
+                unusual = np.minimum(unusual, counts_by(self.strata, marked, 2).min(1))
+            return bool(unusual.sum() < self.min_group)
         if len(values) <= 2 * self.min_group:
             return len(values) - int(np.unique_counts(values).counts.max()) < self.min_group
         # A value that all but a handful share is the median of any stretch twice that long.
@@ -143,16 +163,6 @@ def no_variation(name: str) -> Untestable:
     return Untestable("no_variation", f"{name!r} does not vary among the complete rows.")
 
 
-def rows_read(question: Question, columns: Mapping[str, Column]) -> tuple[Mask, Mask]:
-    """The complete rows that a test reads, and those that its subgroup leaves out."""
-    complete = np.logical_and.reduce([np.isfinite(columns[n].values) for n in question.names()])
-    inside = np.True_
-    if condition := Condition.of(question):
-        column = columns[condition.name]
-        inside = column.values == condition.code_in(column.variable)
-    return complete & inside, complete & ~inside
-
-
 def sample_of(
     question: Question,
     columns: Mapping[str, Column],
@@ -162,8 +172,8 @@ def sample_of(
 ) -> Sample:
     size = int(np.count_nonzero(rows))
     if strata is not None:
-        present = np.bincount(strata[rows]) > 0
-        strata = (np.cumsum(present) - 1)[strata[rows]] if present.sum() > 1 else None
+        strata = renumbered(strata[rows])
+        strata = strata if strata.any() else None
 
     def kept(name: str) -> Column:
         column = columns[name]
@@ -187,8 +197,11 @@ def run_on_complete_rows(
     min_group: int,
     origins: Origins | None = None,
 ) -> Result:
-    rows, left_out = rows_read(question, columns)
-    sample = sample_of(question, columns, rows, min_group, origins.sites if origins else None)
+    rows, left_out, strata, by_sex = select(question, columns, origins, family.must_vary, min_group)
+    sample = sample_of(question, columns, rows, min_group, strata)
+    if origins is not None:
+        sex = origins.sex.values[rows] if origins.sex else np.full(sample.size, np.nan)
+        sample = replace(sample, unsexed=np.isnan(sex))
     condition = Condition.of(question)
     if condition and min(sample.size, int(left_out.sum())) < sample.min_group:
         raise Untestable(
@@ -204,6 +217,10 @@ def run_on_complete_rows(
         raise Untestable(
             "not_computable", "The values are too extreme for the test to be computed."
         ) from error
+    if origins is not None:
+        sites = int(np.count_nonzero(np.bincount(origins.sites[rows])))
+        method = result.method + (", within each sex" if by_sex else "")
+        result = result.model_copy(update={"sites": sites, "method": method})
     if condition is None:
         return result
     measure = f"{result.measure[:580]}, where {condition.name} = {condition.value}"

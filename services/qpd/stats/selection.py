@@ -1,0 +1,106 @@
+"""Which rows a test reads, and the stratum of each."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from qpd.stats.column import Column
+from qpd.stats.design import Question
+from qpd.stats.question_checks import class_count, counts_alleles
+from qpd.stats.result import Untestable
+from qpd.stats.sex_linkage import looks_sex_linked, sex_codes
+from qpd.stats.strata import Codes, Mask, informative
+from qpd.stats.subgroups import Condition
+from qpd.stats.variables import variable_key
+
+
+class Origins(NamedTuple):
+    """What an association is stratified by. Each has one value a row, as the columns do."""
+
+    sites: Codes
+    sex: Column | None = None
+
+
+class Selection(NamedTuple):
+    rows: Mask
+    rest: Mask
+    """The rows that the test would also read if it had no subgroup."""
+    strata: Codes | None = None
+    """For every row of the columns."""
+    by_sex: bool = False
+
+
+def rows_read(question: Question, columns: Mapping[str, Column]) -> tuple[Mask, Mask]:
+    """The complete rows that a test reads, and those that its subgroup leaves out."""
+    complete = np.logical_and.reduce([np.isfinite(columns[n].values) for n in question.names()])
+    inside = np.True_
+    if condition := Condition.of(question):
+        column = columns[condition.name]
+        inside = column.values == condition.code_in(column.variable)
+    return complete & inside, complete & ~inside
+
+
+def select(
+    question: Question,
+    columns: Mapping[str, Column],
+    origins: Origins | None,
+    must_vary: tuple[str, ...],
+    min_group: int,
+) -> Selection:
+    """The complete rows of the sites that have something to add. A lone site is kept whole."""
+    rows, rest = rows_read(question, columns)
+    if origins is None:
+        return Selection(rows, rest)
+    tested = {role: columns[name] for role, name in question.tested().items()}
+    # If a genotype could leave a site out, the published counts would tell which have carriers.
+    compared = [tested[role] for role in must_vary if not _may_be_genotype(tested[role])]
+    values = [column.values for column in compared]
+
+    def narrowed(strata: Codes, least: int) -> tuple[Mask, Mask]:
+        kept = informative(rows, strata, values, least)
+        if not kept.any():
+            raise _nothing_to_compare(compared, least)
+        return kept, rest & informative(rows | rest, strata, values, least) if rest.any() else rest
+
+    if rows.any() and _varies(origins.sites[rows | rest]):
+        rows, rest = narrowed(origins.sites, max(min_group, 2))
+    sexes = _sexes_to_split_by(tested, origins)
+    if sexes is None or not _varies(sexes[rows]):
+        return Selection(rows, rest, origins.sites)
+    strata = 3 * origins.sites + sexes
+    return Selection(*narrowed(strata, 2), strata, by_sex=True)
+
+
+def _varies(codes: Codes) -> bool:
+    return bool((codes != codes[:1]).any())
+
+
+def _may_be_genotype(column: Column) -> bool:
+    return counts_alleles(column.variable) and class_count(column.variable) == 3
+
+
+def _sexes_to_split_by(tested: Mapping[str, Column], origins: Origins) -> Codes | None:
+    """Each row's sex, if a tested variant is sex-linked and sex is not itself tested."""
+    if origins.sex is None:
+        return None
+    names = {variable_key(column.variable.name) for column in tested.values()}
+    if variable_key(origins.sex.variable.name) in names:
+        return None
+    sexes = sex_codes(origins.sex)
+    linked = any(
+        looks_sex_linked(column, sexes, origins.sites)
+        for role, column in tested.items()
+        if role == "variant" or column.variable.kind == "genotype"
+    )
+    return sexes if linked else None
+
+
+def _nothing_to_compare(compared: list[Column], least: int) -> Untestable:
+    names = " and ".join(repr(column.variable.name) for column in compared)
+    varied = f" with more than one value of {names}" if names else ""
+    return Untestable(
+        "no_variation" if names else "too_few_rows",
+        f"Rows are compared only within a site, and for an X variant within a sex. "
+        f"No site has {least} or more such complete rows{varied}.",
+    )
