@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qpd.custodian.options import ReadOptions
+from qpd.custodian.sites import sites_of
 from qpd.custodian.store import SampleStore
 
 SEED = b"tests"
@@ -25,12 +26,12 @@ class Shelf:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return path
 
-    def add(self, source, **options):
-        """Deposits a path, a DataFrame, or the text or bytes of a file."""
+    def add(self, source, member="north", terms=None, **options):
+        """Deposits a path, a DataFrame, or the text or bytes of a file. By default, as rules 1."""
         if isinstance(source, str | bytes):
             source = self.file(source)
         with self.store.lock():
-            return self.store.stage(source, ReadOptions(**options), "north", seed=SEED)
+            return self.store.stage(source, ReadOptions(**options), member, terms=terms, seed=SEED)
 
     def column(self, name):
         digests = self.store.digests()
@@ -38,14 +39,23 @@ class Shelf:
         return self.store.columns([name], digests, rows)[name]
 
     def values(self, name):
-        """In the order of the files, with None for missing: the documented shuffle, undone."""
+        """In the order of the files, with None for missing."""
+        values = self.unshuffled(self.column(name).values)
+        return [None if np.isnan(value) else value for value in values]
+
+    def sites(self):
+        """Each row's site, in the order of the files."""
+        return self.unshuffled(np.concatenate(sites_of(self.store, self.store.digests()))).tolist()
+
+    def unshuffled(self, values):
+        """The documented shuffle, undone."""
         places, start = [], 0
         for number, digest in enumerate(self.store.digests(), start=1):
             rows = self.store.deposit(digest).rows
             stream = hashlib.shake_256(b"qpd order\n%d:%s" % (number, SEED)).digest(8 * rows)
             places += (start + np.argsort(np.argsort(np.frombuffer(stream, "<u8")))).tolist()
             start += rows
-        return [None if np.isnan(value) else value for value in self.column(name).values[places]]
+        return values[places]
 
     def levels(self, name):
         return self.column(name).variable.levels

@@ -95,7 +95,8 @@ def init(
     if dry_run:
         if file is None:
             raise InputError("Give the file to read.")
-        summary = SampleStore(home.path / ".no-deposits").preview(file, plan.reading)
+        store = SampleStore(home.path / ".no-deposits")
+        summary = store.preview(file, plan.reading, terms=plan.terms)
         check_terms(plan.terms, summary)
         samples = plan.terms.initial or summary.rows
         if session.json:

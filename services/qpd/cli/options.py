@@ -112,6 +112,12 @@ class DataFlags(TextFlags):
         _reading("Read a column as number, category, genotype or status, or skip it.", "NAME=KIND"),
     ] = None
     case: Annotated[list[str] | None, _reading("The value that marks a case.", "NAME=VALUE")] = None
+    site: Annotated[
+        str | None, _reading("The site of every row: an earlier site, or a new one.", "NAME")
+    ] = None
+    site_column: Annotated[
+        str | None, _reading("The column that names each row's site, or none.", "NAME")
+    ] = None
 
     def options(self) -> "ReadOptions":
         from qpd.custodian.options import ReadOptions

@@ -85,7 +85,7 @@ class Confirmation(Reply):
 
 
 class Deposited(Reply):
-    """`digest` and `event` are null after a dry run."""
+    """`number`, `digest` and `event` are null after a dry run."""
 
     member: str
     rows: int
@@ -93,6 +93,8 @@ class Deposited(Reply):
     data: DataSummary
     digest: str | None = None
     event: int | None = None
+    number: int | None = None
+    """From 1, for the founding deposit."""
 
 
 class Outcome(Reply):

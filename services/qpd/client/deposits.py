@@ -38,9 +38,9 @@ def deposit(
                 f"{connection.book.home.data} lacks earlier deposits, so a repeat would go unseen. "
                 "Deposit in the custodian's folder, or restore it from a backup."
             )
-        has_outcomes = state.core.standing.settled > 0
+        has_outcomes, terms = state.core.standing.settled > 0, state.core.terms
     if dry_run:
-        summary = store.preview(data, reading)
+        summary = store.preview(data, reading, member, terms=terms)
         credits = _credits(connection, member, summary.rows)
         return Deposited(member=member, rows=summary.rows, credits=credits, data=summary)
     if not has_outcomes:
@@ -48,7 +48,7 @@ def deposit(
         Commitments(connection.book.home.commitment_secret, create=True)
     with store.lock():
         finish_deposits(connection, store)
-        staged = store.stage(data, reading, member, seed=seed)
+        staged = store.stage(data, reading, member, terms=terms, seed=seed)
         try:
             # A deposit that is bound to be refused must not leave its variables in the catalogue.
             credits = _credits(connection, member, staged.rows)
@@ -67,6 +67,7 @@ def deposit(
             rows=staged.rows,
             credits=credits,
             data=staged.summary,
+            number=store.digests().index(staged.digest) + 1,
             digest=staged.digest,
             event=state.get(DIGESTS, staged.digest),
         )

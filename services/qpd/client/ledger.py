@@ -47,6 +47,8 @@ class Ledger(LedgerProver):
         *,
         name: str | None = None,
         reading: ReadOptions | None = None,
+        site: str | None = None,
+        site_column: str | None = None,
         broker: str | None = None,
         custodian_key: str | None = None,
         processor_key: str | None = None,
@@ -59,7 +61,7 @@ class Ledger(LedgerProver):
             name or folder.path.name,
             terms_of(terms),
             data,
-            reading or ReadOptions(),
+            (reading or ReadOptions()).with_sites(site, site_column),
             custodian_key and parse_public_key(custodian_key),
             processor_key and parse_public_key(processor_key),
         )
@@ -147,11 +149,13 @@ class Ledger(LedgerProver):
         *,
         member: str = MANAGER,
         reading: ReadOptions | None = None,
+        site: str | None = None,
+        site_column: str | None = None,
         dry_run: bool = False,
     ) -> Deposited:
         """Store rows and credit the member with one credit each. Needs the custodian's folder."""
         self._refresh()
-        reading = reading or ReadOptions()
+        reading = (reading or ReadOptions()).with_sites(site, site_column)
         return deposits.deposit(self._connection, data, member, reading, dry_run=dry_run)
 
     def transfer(

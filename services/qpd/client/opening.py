@@ -83,7 +83,8 @@ def open_remote(home: Home, address: Address, plan: Plan) -> Deposited | None:
         if plan.custodian_key and not home.keyring.find(plan.custodian_key):
             raise InputError("The data belongs with the custodian, who runs `qpd deposit FILE`.")
         if not SampleStore(home.data).digests():
-            check_terms(plan.terms, SampleStore(home.data).preview(plan.data, plan.reading))
+            summary = SampleStore(home.data).preview(plan.data, plan.reading, terms=plan.terms)
+            check_terms(plan.terms, summary)
     unfinished = home.path / "opening.json"
     with storage_errors(home.path):
         make_private_folder(home.path)

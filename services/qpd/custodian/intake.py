@@ -15,12 +15,14 @@ from qpd.custodian.coding.variants import code_variants
 from qpd.custodian.cohort import Cohort, open_cohort
 from qpd.custodian.options import ColumnSummary, DataSummary, ReadOptions
 from qpd.custodian.repeats import RowSample, check_ids, hash_ids
+from qpd.custodian.sites.choice import Choice, SiteChooser
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.storage.manifest import Details, Habits
 from qpd.custodian.storage.packing import NO_CALL, pack, pack_calls
 from qpd.custodian.storage.reader import Catalogue, DepositReader
 from qpd.custodian.wording import counted, flag, listed, nearest, quoted
 from qpd.errors import InputError
+from qpd.messages.terms import Terms
 from qpd.stats.variables import variable_key
 
 if TYPE_CHECKING:
@@ -34,16 +36,25 @@ class Taken:
     details: Details
     salt: str
     people: bytes
+    sites: bytes
 
 
 def take_in(
     source: "DataSource",
-    options: ReadOptions,
+    options: ReadOptions | None,
+    member: str,
+    terms: Terms | None,
     earlier: Sequence[DepositReader],
     secret: bytes,
     sink: Sink | None,
 ) -> Taken:
     """Passes each variable to `sink` as it is read, so that memory does not grow with them."""
+    options, terms = options or ReadOptions(), terms or Terms()
+    if terms.rules == 1 and (options.site or options.site_column):
+        raise InputError(
+            f"--site{'' if options.site else '-column'} needs rules 2, and this ledger has rules "
+            "1. Its manager can run `qpd adopt`."
+        )
     habits = (
         earlier[-1].details().habits if earlier else Habits(id_key=_derive(secret, "ids").hex())
     )
@@ -56,12 +67,16 @@ def take_in(
         hashes = hash_ids(cohort.people, habits.id_key)
         check_ids(cohort.people, hashes, earlier)
         people = hashes[order].tobytes()
-    intake = _Intake(cohort, options, habits, earlier, sink)
+    chooser = None
+    if terms.rules > 1:
+        chooser = SiteChooser(cohort, options, habits, earlier, terms.outcomes)
+    intake = _Intake(cohort, options, habits, earlier, sink, chooser)
     intake.read_tables(order)
     intake.read_variants(order)
     intake.check()
-    details = Details(summary=intake.summary(), habits=intake.habits())
-    return Taken(details, _derive(secret, "salt").hex(), people)
+    choice = chooser.choose(member, order) if chooser else Choice([], [])
+    details = Details(summary=intake.summary(choice), habits=intake.habits())
+    return Taken(details, _derive(secret, "salt").hex(), people, choice.places)
 
 
 def _derive(secret: bytes, purpose: str, size: int = 32) -> bytes:
@@ -76,9 +91,12 @@ class _Intake:
         habits: Habits,
         earlier: Sequence[DepositReader],
         sink: Sink | None,
+        chooser: SiteChooser | None,
     ) -> None:
         self._cohort, self._options, self._habits = cohort, options, habits
-        self._earlier, self._sink = earlier, sink
+        self._earlier, self._sink, self._chooser = earlier, sink, chooser
+        latest = [chooser.column.name] if chooser and chooser.column else []
+        self._site_columns = {variable_key(name): name for name in (*latest, *habits.site_columns)}
         self._aligner = Aligner()
         self._sample = RowSample(cohort.rows)
         self._kinds: Counter[str] = Counter()
@@ -97,9 +115,9 @@ class _Intake:
                 part.table, self._options, self._habits, self._find, self._aligner, part.kinds
             )
             for column in part.columns:
-                with part.naming_errors():
-                    coded = coder.code(column)
                 key = variable_key(column.name)
+                with part.naming_errors():
+                    coded = coder.code(column, key in self._site_columns)
                 if isinstance(coded, str):
                     self._skipped += [] if coded == EMPTY else [key]
                     self._notes.append(f"Left out {quoted(column.name)}: {coded}.")
@@ -111,6 +129,8 @@ class _Intake:
                 missing = int(np.isnan(values).sum())
                 self._filled |= ~np.isnan(values)
                 self._stored_columns[key] = coding
+                if self._chooser:
+                    self._chooser.status.offer(coding, values)
                 if not self._find(key):
                     self._new_columns.append(coding)
                 self._add(coding, pack(coding.kind, values), missing)
@@ -185,7 +205,7 @@ class _Intake:
                 "Earlier deposits' people count as missing there."
             )
 
-    def summary(self) -> DataSummary:
+    def summary(self, choice: Choice) -> DataSummary:
         people = self._cohort.people
         notes = [note for part in self._cohort.parts for note in part.table.notes]
         notes = self._cohort.notes + notes + self._notes + self._aligner.notes()
@@ -194,6 +214,7 @@ class _Intake:
                 "No ID column was found, so a repeated person can be told only by their values. "
                 "If there is one, name it with --id-column."
             )
+        notes += choice.notes
         return DataSummary(
             format=self._cohort.format,
             rows=self._cohort.rows,
@@ -202,6 +223,7 @@ class _Intake:
             missing_cells=self._missing,
             columns=self._columns,
             notes=notes if len(notes) <= 50 else [*notes[:40], "...", *notes[-10:]],
+            sites=choice.sites,
         )
 
     def habits(self) -> Habits:
@@ -216,6 +238,7 @@ class _Intake:
                 *(new.name for new in self._new_columns if new.kind != "genotype"),
             ),
             variables=before.variables + self._kinds.total() - self._shared,
+            site_columns=tuple(self._site_columns.values()),
         )
 
     def _add(self, coding: Coding, stored: bytes, missing: int) -> None:

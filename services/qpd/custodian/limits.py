@@ -9,6 +9,7 @@ MAX_TABLE_BYTES = 512 * 2**20
 MAX_VARIANTS = 2_000_000
 MAX_CALLS = 100_000_000_000
 MAX_NAME_LENGTH = 200
+MAX_SITES = 1000
 
 
 def check_table_size(rows: int, columns: int) -> None:

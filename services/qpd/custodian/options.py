@@ -1,10 +1,15 @@
 """How to read a deposit, and what was understood of it. Importing this loads no data library."""
 
+import operator
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
+
+from qpd.custodian.limits import MAX_NAME_LENGTH
+from qpd.custodian.wording import is_printable, quoted
+from qpd.errors import InputError
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -24,11 +29,33 @@ class ReadOptions:
     """Column name to `number`, `category`, `genotype`, `status` (PLINK's coding) or `skip`."""
     cases: Mapping[str, str] = field(default_factory=dict)
     """Column name to the value that marks a case."""
+    site: str | None = None
+    """The site of every row: an earlier site's name, or a new one."""
+    site_column: str | None = None
+    """The column that names each row's site, or `none` not to inherit an earlier deposit's."""
 
     def __post_init__(self) -> None:
         # A bare "-9" would otherwise be taken letter by letter, and make every 9 missing.
         given = [self.missing] if isinstance(self.missing, str | int | float) else self.missing
         object.__setattr__(self, "missing", tuple(map(str, given)))
+        if self.site is not None and self.site_column is not None:
+            raise InputError("Give either --site or --site-column, not both.")
+        for name in ("site", "site_column"):
+            if (value := getattr(self, name)) is None:
+                continue
+            text = " ".join(str(value).split())
+            if not 0 < len(text) <= MAX_NAME_LENGTH or not is_printable(text):
+                raise InputError(
+                    f"--{name.replace('_', '-')} takes a name of 1 to {MAX_NAME_LENGTH} printable "
+                    f"characters, not {quoted(text)}."
+                )
+            object.__setattr__(self, name, text)
+
+    def with_sites(self, site: str | None, site_column: str | None) -> "ReadOptions":
+        """If either is given, it replaces what these options say of sites."""
+        if site is None and site_column is None:
+            return self
+        return replace(self, site=site, site_column=site_column)
 
 
 class ColumnSummary(BaseModel):
@@ -36,6 +63,13 @@ class ColumnSummary(BaseModel):
     kind: str
     missing: int
     coding: str = ""
+
+
+class SiteSummary(BaseModel):
+    name: str
+    rows: int
+    """Of this deposit."""
+    new: bool
 
 
 class DataSummary(BaseModel):
@@ -50,3 +84,5 @@ class DataSummary(BaseModel):
     columns: list[ColumnSummary]
     """Every column of a table. The variants of a PLINK or VCF file are counted, not listed."""
     notes: list[str]
+    sites: list[SiteSummary] = Field(default=[], exclude_if=operator.not_)
+    """There are none under rules 1."""

@@ -19,6 +19,8 @@ from qpd.custodian.storage.reader import DepositReader, opened
 from qpd.custodian.storage.writer import DepositWriter, synchronize
 from qpd.custodian.wording import quoted
 from qpd.errors import IntegrityError, Unavailable
+from qpd.messages.fields import MANAGER
+from qpd.messages.terms import Terms
 from qpd.stats.variables import Variable, variable_key
 
 if TYPE_CHECKING:
@@ -68,12 +70,19 @@ class SampleStore:
         finally:
             os.close(descriptor)
 
-    def preview(self, source: DataSource, options: ReadOptions | None = None) -> DataSummary:
+    def preview(
+        self,
+        source: DataSource,
+        options: ReadOptions | None = None,
+        member: str = MANAGER,
+        *,
+        terms: Terms | None = None,
+    ) -> DataSummary:
         """Makes every check that `stage` makes, and writes nothing."""
         from qpd.custodian.intake import take_in
 
         with self.opened(self.digests()) as earlier:
-            taken = take_in(source, options or ReadOptions(), earlier, bytes(32), None)
+            taken = take_in(source, options, member, terms, earlier, bytes(32), None)
         return taken.details.summary
 
     def stage(
@@ -82,10 +91,12 @@ class SampleStore:
         options: ReadOptions | None,
         member: str,
         *,
+        terms: Terms | None = None,
         seed: bytes | None = None,
     ) -> Deposit:
         """Checks, shuffles and stores a deposit, whole or not at all. The caller holds the lock.
 
+        Without the ledger's `terms`, it is stored as under rules 1.
         Whoever knows `seed` knows the order of the rows, so give one only for simulated data.
         """
         from qpd.custodian.intake import take_in
@@ -101,8 +112,10 @@ class SampleStore:
                 unfinished.mkdir(mode=0o700)
                 earlier = cleanup.enter_context(self.opened(digests))
                 writer = DepositWriter(unfinished, cleanup)
-                taken = take_in(source, options or ReadOptions(), earlier, secret, writer.add)
-                manifest = writer.finish(member, taken.salt, taken.people, taken.details)
+                taken = take_in(source, options, member, terms, earlier, secret, writer.add)
+                manifest = writer.finish(
+                    member, taken.salt, taken.people, taken.sites, taken.details
+                )
                 finished = unfinished.rename(self.folder / f"{number:06}-{manifest.digest}")
                 try:
                     synchronize(self.folder)
@@ -173,6 +186,7 @@ class SampleStore:
         """Recomputes the digest from the stored bytes."""
         with self.opened([digest]) as [reader]:
             reader.people()
+            reader.sites()
             reader.details()
             reader.find("")
             for entry in reader.entries():

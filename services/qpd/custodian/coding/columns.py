@@ -1,7 +1,7 @@
 """Decides what kind of variable each column of a table is, and codes it."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from qpd.custodian.coding import names
 from qpd.custodian.coding.alleles import Aligner
@@ -44,7 +44,7 @@ class ColumnCoder:
         self._kinds = _by_key({name: kind.strip().lower() for name, kind in options.kinds.items()})
         self._cases = _by_key(options.cases)
         self._skipped = set(habits.skipped)
-        self._missing = [text.strip() for text in (*habits.missing, *options.missing)]
+        self._missing = (*habits.missing, *options.missing)
         self._hints = hints
         for name, kind in self._kinds.items():
             if kind not in KINDS:
@@ -52,7 +52,7 @@ class ColumnCoder:
                     f"--kind for {quoted(name)} is one of {', '.join(KINDS)}, not {quoted(kind)}."
                 )
 
-    def code(self, column: TextColumn) -> Coded | str:
+    def code(self, column: TextColumn, names_sites: bool = False) -> Coded | str:
         """The coded column, or the reason for leaving it out."""
         key = variable_key(column.name)
         known, kind, case = self._find(key), self._kinds.get(key), self._cases.get(key)
@@ -60,7 +60,7 @@ class ColumnCoder:
             return "as asked"
         if key in self._skipped and not (known or kind or case):
             return "as in an earlier deposit"
-        cells = self._filled(column)
+        cells = filled_cells(column, self._table, self._missing)
         if not cells.texts:
             return EMPTY
         if known and kind not in (None, known.kind, "status"):
@@ -70,6 +70,10 @@ class ColumnCoder:
             )
         if case is not None:
             return self._with_case(cells, known, kind, str(case))
+        if names_sites and (kind or (known.kind if known else "category")) == "category":
+            return self._as_sites(cells, known, kind is not None)
+        if names_sites and known and known.kind == "number":
+            kind = kind or "number"  # A third site's code is no slip.
         if kind is None and key in self._hints:
             kind = self._hinted(cells, known, self._hints[key])
         if not (known or kind) and (reason := _reason_to_skip(cells)):
@@ -88,13 +92,11 @@ class ColumnCoder:
             return recode_words(cells, known, two_codes(cells, known))
         return code_numbers(cells, self._numbers.read(cells), known, kind, self._table.notes)
 
-    def _filled(self, column: TextColumn) -> Cells:
-        cells = Cells.of(column, self._table.row_numbers).without(lambda t: t.lower() in MISSING)
-        more = set(map(label_key, self._missing))
-        for name, _, text in (given.partition("=") for given in self._missing):
-            if variable_key(name) == variable_key(column.name):
-                more.add(label_key(text))
-        return cells.without(lambda text: label_key(text) in more) if more else cells
+    def _as_sites(self, cells: Cells, known: Coding | None, declared: bool) -> Coded | str:
+        labels = set(map(label_key, (*cells.texts, *(known.labels if known else ()))))
+        if len(labels) > MAX_LEVELS:
+            return f"it names the sites, but a variable has at most {MAX_LEVELS} labels"
+        return code_labels(cells, known, None, declared, self._table.notes, may_grow=True)
 
     def _hinted(self, cells: Cells, known: Coding | None, hint: str) -> str:
         zero_one = known and known.levels == ("0", "1") and not known.status
@@ -115,6 +117,16 @@ class ColumnCoder:
             known = Coding(cells.name, "number", ("0", "1"))
             return code_numbers(cells, self._numbers.read(cells), known, "number", [])
         return code_labels(cells, None, case, True, self._table.notes)
+
+
+def filled_cells(column: TextColumn, table: Table, missing: Sequence[str]) -> Cells:
+    """`missing` has more marks of a missing cell, each as TEXT or NAME=TEXT."""
+    cells = Cells.of(column, table.row_numbers).without(lambda text: text.lower() in MISSING)
+    more = {label_key(text.strip()) for text in missing}
+    for name, _, text in (given.strip().partition("=") for given in missing):
+        if variable_key(name) == variable_key(column.name):
+            more.add(label_key(text))
+    return cells.without(lambda text: label_key(text) in more) if more else cells
 
 
 def _by_key(given: Mapping[str, str]) -> dict[str, str]:

@@ -34,7 +34,13 @@ def label_key(text: str) -> str:
 
 
 def code_labels(
-    cells: Cells, known: Coding | None, case: str | None, declared: bool, notes: list[str]
+    cells: Cells,
+    known: Coding | None,
+    case: str | None,
+    declared: bool,
+    notes: list[str],
+    *,
+    may_grow: bool = False,
 ) -> Coded:
     """`declared` says that the depositor called this a category, and so vouches for its labels."""
     keys = [label_key(text) for text in cells.texts]
@@ -47,7 +53,7 @@ def code_labels(
     order = [label_key(label) for label in coding.labels]
     new = sorted(people.keys() - set(order))
     if known and new:
-        _check_new_labels(cells, keys, new, known, declared, notes)
+        _check_new_labels(cells, keys, new, known, declared or may_grow, notes)
     elif not known:
         new = _first_order(cells, new, case)
     if len(order) + len(new) > MAX_LEVELS:

@@ -2,20 +2,22 @@
 
 import hashlib
 import json
+import operator
 from pathlib import Path
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from qpd.custodian.options import DataSummary
 from qpd.errors import IntegrityError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 MANIFEST = "manifest.json"
 DETAILS = "details.json"
 INDEX = "index.sqlite"
 VALUES = "values.bin"
 PEOPLE = "people.bin"
+SITES = "sites.bin"
 
 
 class Habits(BaseModel):
@@ -30,6 +32,8 @@ class Habits(BaseModel):
     """The variables other than genotypes, to name those that a later deposit lacks."""
     variables: int = 0
     """The size of the catalogue."""
+    site_columns: tuple[str, ...] = Field(default=(), exclude_if=operator.not_)
+    """The columns that have split a deposit into sites, the latest first."""
 
 
 class Details(BaseModel):
@@ -48,18 +52,26 @@ class Manifest(BaseModel):
     details_hash: str
     published: int
     """How many catalogue entries the deposit adds or changes."""
+    sites: tuple[str, ...] = Field(default=(), exclude_if=operator.not_)
+    """Their names. A deposit made under rules 1 has none."""
+    sites_hash: str = Field(default="", exclude_if=operator.not_)
+
+    @property
+    def version(self) -> int:
+        """The oldest format that holds the deposit, so that older releases read what they can."""
+        return 2 if self.sites else 1
 
     @property
     def digest(self) -> str:
-        parts = ("qpd-deposit-1", self.salt, str(self.rows), self.people_hash, self.contents_hash)
+        parts = [f"qpd-deposit-{self.version}", self.salt, str(self.rows)]
+        parts += [self.people_hash, self.contents_hash]
+        parts += [self.sites_hash, *self.sites] if self.sites else []
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
     def to_bytes(self) -> bytes:
         body = self.model_dump_json()
         checksum = hashlib.sha256(body.encode()).hexdigest()
-        return (
-            f'{{"version":{FORMAT_VERSION},"checksum":"{checksum}","deposit":\n{body}\n}}'.encode()
-        )
+        return f'{{"version":{self.version},"checksum":"{checksum}","deposit":\n{body}\n}}'.encode()
 
 
 def damaged(folder: Path, what: str) -> IntegrityError:
@@ -84,6 +96,6 @@ def read_manifest(folder: Path, digest: str) -> Manifest:
         manifest = Manifest.model_validate_json(body)
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise damaged(folder, f"{MANIFEST} cannot be read") from error
-    if manifest.digest != digest:
+    if (manifest.version, manifest.digest) != (version, digest):
         raise damaged(folder, f"{MANIFEST} belongs to another deposit")
     return manifest

@@ -11,6 +11,7 @@ from qpd.custodian.storage.manifest import (
     DETAILS,
     INDEX,
     PEOPLE,
+    SITES,
     VALUES,
     Details,
     Manifest,
@@ -89,6 +90,10 @@ class DepositReader:
 
     def people(self) -> bytes:
         return self._whole(PEOPLE, self.manifest.people_hash)
+
+    def sites(self) -> bytes:
+        """Each row's place among the manifest's sites. Empty unless there are several."""
+        return self._whole(SITES, self.manifest.sites_hash) if len(self.manifest.sites) > 1 else b""
 
     def details(self) -> Details:
         return Details.model_validate_json(self._whole(DETAILS, self.manifest.details_hash))

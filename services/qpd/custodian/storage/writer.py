@@ -14,6 +14,7 @@ from qpd.custodian.storage.manifest import (
     INDEX,
     MANIFEST,
     PEOPLE,
+    SITES,
     VALUES,
     Details,
     Manifest,
@@ -61,9 +62,12 @@ class DepositWriter:
             "INSERT INTO variables (key, entry) VALUES (?, ?)", (variable_key(coding.name), entry)
         )
 
-    def finish(self, member: str, salt: str, people: bytes, details: Details) -> Manifest:
+    def finish(
+        self, member: str, salt: str, people: bytes, sites: bytes, details: Details
+    ) -> Manifest:
         """Returns once every file is on the disk."""
         described = details.model_dump_json().encode()
+        names = tuple(site.name for site in details.summary.sites)
         manifest = Manifest(
             rows=details.summary.rows,
             member=member,
@@ -72,6 +76,8 @@ class DepositWriter:
             contents_hash=self._contents.hexdigest(),
             details_hash=hashlib.sha256(described).hexdigest(),
             published=self._published,
+            sites=names,
+            sites_hash=hashlib.sha256(sites).hexdigest() if names else "",
         )
         self._index.create_function("seal", 3, partial(seal, manifest.salt))
         self._index.execute(
@@ -80,6 +86,7 @@ class DepositWriter:
         self._index.commit()
         self._values.flush()
         small = {PEOPLE: people, DETAILS: described, MANIFEST: manifest.to_bytes()}
+        small |= {SITES: sites} if sites else {}
         for name, content in small.items():
             with self._create(name) as file:
                 file.write(content)
