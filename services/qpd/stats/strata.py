@@ -22,6 +22,10 @@ def counts_by(strata: Codes, classes: Codes | Mask, width: int) -> NDArray[np.in
     return np.bincount(strata * width + classes, minlength=cells).reshape(-1, width)
 
 
+def sums_by(strata: Codes, values: Floats | Mask | NDArray[np.int64]) -> Floats:
+    return np.asarray(np.bincount(strata, values), dtype=np.float64)
+
+
 def varies_in(strata: Codes, values: Floats | Mask) -> Mask:
     """For each row, whether its stratum holds more than one value."""
     example = np.zeros(int(strata.max(initial=0)) + 1)

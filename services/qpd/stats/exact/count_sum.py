@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qpd.stats.exact.counts import log_sum
+from qpd.stats.exact.counts import log_choose, log_sum
 from qpd.stats.exact.textbook import saddlepoint_deviate
 from qpd.stats.sample import Floats
-from qpd.stats.tails import log_normal_tail
+from qpd.stats.tails import LOG_TWO, log_normal_tail
 
 _NEAR_EDGE = 12
 """Within this many counts of either end, the saddlepoint is rough and convolution is cheap."""
@@ -65,6 +65,13 @@ class CountSum:
             raise FloatingPointError("the total is outside the range of the sum")
         return log_normal_tail(side * solution.deviate(step=1))
 
+    def log_mid_tail(self, total: int) -> float:
+        """The smaller tail, with half the chance of the total itself."""
+        side = 1 if total > self.mean else -1
+        beyond = self.log_tail(total + side, side) if 0 < total < self.highest else -math.inf
+        tail = float(np.logaddexp(self.log_tail(total, side), beyond)) - LOG_TWO
+        return tail if tail < -LOG_TWO else math.log(-math.expm1(tail))
+
     def is_exact_at(self, total: int) -> bool:
         return min(total, self.highest - total) <= _NEAR_EDGE
 
@@ -80,6 +87,27 @@ class CountSum:
         means = np.add.reduceat(weights * self._values, self._starts)
         variance = weights @ (self._values - np.repeat(means, self._lengths)) ** 2
         return float((tops + np.log(norms)).sum()), float(means.sum()), float(variance)
+
+
+def hypergeometric_sum(
+    totals: NDArray[np.int64], marked: NDArray[np.int64], drawn: NDArray[np.int64], observed: int
+) -> tuple[CountSum, int] | None:
+    """The marked ones drawn from several urns, and the `observed` number, less the fewest.
+
+    None if only one number is possible.
+    """
+    fewest = np.maximum(0, drawn + marked - totals)
+    lengths = np.minimum(drawn, marked) - fewest + 1
+    observed, open_ = observed - int(fewest.sum()), lengths > 1
+    if not open_.any():
+        return None
+    lengths = lengths[open_]
+    drawn, totals, marked, fewest = (
+        np.repeat(column[open_], lengths) for column in (drawn, totals, marked, fewest)
+    )
+    counts = fewest + positions(lengths)
+    log_ways = log_choose(marked, counts) + log_choose(totals - marked, drawn - counts)
+    return CountSum(log_ways - log_choose(totals, drawn), lengths), observed
 
 
 def positions(lengths: NDArray[np.int64]) -> NDArray[np.int64]:

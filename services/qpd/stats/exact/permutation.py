@@ -61,10 +61,13 @@ class Permutation:
 
         return normal_holds(self.deviation, spread, alternative, deviates_at)
 
+    def textbook_log_p(self, alternative: Alternative) -> float:
+        return log_p_normal(self.deviation / self.spread, alternative)
+
     def trend_test(self, alternative: Alternative, name: str) -> PValue:
         """The score test, under the given name, where it is valid, and else an exact test."""
         if self.normal_holds(alternative, self.spread):
-            return PValue(log_p_normal(self.deviation / self.spread, alternative), name)
+            return PValue(self.textbook_log_p(alternative), name)
         return self.exact_test(alternative)
 
     def exact_test(self, alternative: Alternative) -> PValue:

@@ -28,17 +28,19 @@ def independence_test(table: Integers) -> PValue:
         return Permutation(np.arange(2), table.sum(0), table[1]).trend_test("two-sided", _PEARSON)
     df = (table.shape[0] - 1) * (table.shape[1] - 1)
     statistic = pearson_statistic(table)
-    if _expected(table).min() >= _LEAST_EXPECTED and _pearson_holds(table, statistic):
+    if chi_square_holds(table, statistic):
         return PValue(log_chi2_tail(statistic, df), _PEARSON)
     return PValue(log_chi2_tail(_partitioned(table), df), "chi-square of exact 2 by 2 parts")
 
 
-def _expected(table: Integers) -> Floats:
+def _expected(table: Integers | Floats) -> Floats:
     return np.outer(table.sum(1) / table.sum(), table.sum(0))
 
 
-def _pearson_holds(table: Integers, statistic: float) -> bool:
+def chi_square_holds(table: Integers | Floats, statistic: float) -> bool:
     """Whether the leading Edgeworth terms leave the chi-square tail all but unchanged here."""
+    if _expected(table).min() < _LEAST_EXPECTED:
+        return False
     total = float(table.sum())
     classes = np.array(table.shape)
     df = float((classes - 1).prod())

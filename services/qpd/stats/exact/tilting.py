@@ -1,6 +1,7 @@
 """Logistic fits, and from them Skovgaard's double saddlepoint for one score given the others."""
 
 import math
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +71,32 @@ class Tilt(NamedTuple):
         return saddlepoint_deviate(self.gain, self.slope, self.information, step)
 
 
-class ConditionalScore:
+class Score(ABC):
+    """A sum over successes, given other totals. Deviations are from its mean under the null."""
+
+    spread: float
+
+    @abstractmethod
+    def tilt(self, deviation: float) -> Tilt | None:
+        """The fit that expects this deviation, if one is found."""
+
+    @abstractmethod
+    def gain(self, deviation: float) -> float:
+        """The rise in log likelihood on the way to that fit."""
+
+    def log_tail(self, deviation: float, side: int, step: float) -> float:
+        """The log chance of a deviation this far or more towards `side`, on a lattice of `step`."""
+        point = deviation - side * step / 2
+        tilt = self.tilt(point)
+        if tilt is not None and not is_unbounded(tilt, self.spread):
+            return log_normal_tail(side * tilt.deviate(step))
+        if side * point < 0:
+            return 0.0
+        # At the very edge r* breaks down. Chernoff's bound holds at any tilt, converged or not.
+        return -max(self.gain(point), 0.0)
+
+
+class ConditionalScore(Score):
     """The sum of `scores` over successes, given the totals of the `nuisance` columns.
 
     `logits` is the null fit. Deviations are from the sum's expected value under it.
@@ -96,16 +122,8 @@ class ConditionalScore:
         error = math.sqrt(variance) if variance > 0 else math.inf
         return Tilt(float(fit.coefficients[-1]), error, fit.gain, math.exp(max(log_ratio, -700)))
 
-    def log_tail(self, deviation: float, side: int, step: float) -> float:
-        """The log chance of a deviation this far or more towards `side`, on a lattice of `step`."""
-        point = deviation - side * step / 2
-        tilt = self.tilt(point)
-        if tilt is not None and not is_unbounded(tilt, self.spread):
-            return log_normal_tail(side * tilt.deviate(step))
-        if side * point < 0:
-            return 0.0
-        # At the very edge r* breaks down. Chernoff's bound holds at any tilt, converged or not.
-        return -max(self._fit(point).gain, 0.0)
+    def gain(self, deviation: float) -> float:
+        return self._fit(deviation).gain
 
     def _fit(self, deviation: float) -> Fit:
         surplus = np.zeros(self._columns.shape[1])

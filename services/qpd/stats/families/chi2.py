@@ -7,6 +7,11 @@ from functools import lru_cache
 from scipy import special
 
 from qpd.stats.design import Design, Question, QuestionError
+from qpd.stats.exact.stratified_tables import (
+    cross_tables,
+    fewest_compared,
+    stratified_independence_test,
+)
 from qpd.stats.exact.tables import cross_table, independence_test, pearson_statistic
 from qpd.stats.family import GROUPS, USABLE, Effect, Family, FamilyInfo, Option
 from qpd.stats.intervals import root_noncentrality
@@ -55,10 +60,17 @@ def _check_variables(design: Design, question: Question, by_role: Mapping[str, V
 def _run(design: Design, question: Question, sample: Sample) -> Result:
     (outcomes, outcome_sizes), (groups, sizes) = sample.classes("column"), sample.classes("by")
     sample.require_group("by", int(sizes.min()))
-    table = cross_table(groups, outcomes)
-    log_p, method = independence_test(table)
-    statistic, root = pearson_statistic(table), math.sqrt(sample.size)
-    low, high = root_noncentrality(statistic, (len(sizes) - 1) * (len(outcome_sizes) - 1))
+    if sample.strata is None:
+        table = cross_table(groups, outcomes)
+        log_p, method = independence_test(table)
+        statistic, df = pearson_statistic(table), (len(sizes) - 1) * (len(outcome_sizes) - 1)
+        root, few = math.sqrt(sample.size), int(outcome_sizes.min())
+    else:
+        tables = cross_tables(groups, outcomes, sample.strata)
+        (log_p, method), statistic, df = stratified_independence_test(tables)
+        # Each stratum's margins use up one row.
+        root, few = math.sqrt(sample.size - len(tables)), fewest_compared(tables)
+    low, high = root_noncentrality(statistic, df)
     estimate = math.sqrt(statistic) / root
     return sample.result(
         log_p=log_p,
@@ -67,7 +79,8 @@ def _run(design: Design, question: Question, sample: Sample) -> Result:
         sign=0,
         estimate=estimate,
         interval=(low / root, max(high / root, estimate)),
-        withhold=int(outcome_sizes.min()) < sample.min_group,
+        withhold=few < sample.min_group,
+        textbook_log_p=log_chi2_tail(statistic, df),
     )
 
 
@@ -88,5 +101,6 @@ FAMILY = Family(
     least_rows=lambda design: 2,
     log_level=_log_level,
     run=_run,
+    must_vary=("column", "by"),
     check_variables=_check_variables,
 )

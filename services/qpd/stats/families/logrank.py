@@ -6,8 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from qpd.stats.design import Alternative, Design, Question
-from qpd.stats.exact.count_sum import CountSum, positions
-from qpd.stats.exact.counts import log_choose
+from qpd.stats.exact.count_sum import CountSum, hypergeometric_sum
 from qpd.stats.exact.textbook import Deviates, PValue, log_p_from_tails, normal_holds
 from qpd.stats.family import (
     BY,
@@ -23,7 +22,8 @@ from qpd.stats.family import (
 from qpd.stats.intervals import ratio_interval
 from qpd.stats.likelihood_power import Signal, divergence
 from qpd.stats.result import Result, Untestable
-from qpd.stats.sample import Floats, Mask, Sample
+from qpd.stats.sample import Sample
+from qpd.stats.strata import Codes, Floats, Mask, counts_by
 from qpd.stats.tails import log_p_normal
 
 
@@ -68,26 +68,26 @@ def _end_of_follow_up(ratio: float, share: float, event_share: float) -> float:
     return time
 
 
-def _events_in_first(times: Floats, events: Mask, marked: Mask) -> tuple[CountSum, int]:
+def _events_in_first(
+    times: Floats, events: Mask, marked: Mask, strata: Codes | None
+) -> tuple[CountSum, int]:
     """The first group's events above the fewest possible: their distribution, and their number.
 
-    At each time they are hypergeometric, given who was at risk and how many events there were.
+    At each time they are hypergeometric, given who was at risk in the stratum and how many failed.
     """
-    moments, failed = np.unique(times[events], return_counts=True)
-    at_risk = len(times) - np.searchsorted(np.sort(times), moments)
-    first = int(marked.sum()) - np.searchsorted(np.sort(times[marked]), moments)
-    fewest = np.maximum(0, failed + first - at_risk)
-    lengths = np.minimum(failed, first) - fewest + 1
-    observed, open_ = int((events & marked).sum() - fewest.sum()), lengths > 1
-    if not open_.any():
-        raise Untestable("no_variation", "No event could have fallen to either group.")
-    lengths = lengths[open_]
-    failed, at_risk, first, fewest = (
-        np.repeat(column[open_], lengths) for column in (failed, at_risk, first, fewest)
+    span = len(times)
+    # Whole numbers that order the rows by stratum, and then by time.
+    places = np.unique(times, return_inverse=True)[1] + (0 if strata is None else span * strata)
+    moments, failed = np.unique(places[events], return_counts=True)
+    ends = (moments // span + 1) * span
+    at_risk, first = (
+        np.searchsorted(order, ends) - np.searchsorted(order, moments)
+        for order in (np.sort(places), np.sort(places[marked]))
     )
-    counts = fewest + positions(lengths)
-    log_ways = log_choose(first, counts) + log_choose(at_risk - first, failed - counts)
-    return CountSum(log_ways - log_choose(at_risk, failed), lengths), observed
+    found = hypergeometric_sum(at_risk, first, failed, int((events & marked).sum()))
+    if found is None:
+        raise Untestable("no_variation", "No event could have fallen to either group.")
+    return found
 
 
 def _p_value(counts: CountSum, observed: int, alternative: Alternative) -> PValue:
@@ -102,25 +102,34 @@ def _p_value(counts: CountSum, observed: int, alternative: Alternative) -> PValu
     return PValue(log_p, "saddlepoint log-rank")
 
 
+def _events_compared(sample: Sample, events: Mask, marked: Mask) -> int:
+    """A stratum's events count for no more than its smaller group."""
+    if sample.strata is None:
+        return int(events.sum())
+    smaller = counts_by(sample.strata, marked, 2).min(1)
+    return int(np.minimum(np.bincount(sample.strata, events), smaller).sum())
+
+
 def _run(design: Design, question: Question, sample: Sample) -> Result:
     times, events, marked = sample.values("column"), sample.indicator("event"), sample.split("by")
     if times.min() < 0:
         raise Untestable("negative_time", f"{sample.name('column')!r} has a time below zero.")
     if not events.any():
         raise Untestable("too_few_events", "No complete row has an event.")
-    counts, observed = _events_in_first(times, events, marked)
+    counts, observed = _events_in_first(times, events, marked, sample.strata)
     log_p, method = _p_value(counts, observed, design.alternative)
     # The tilt that makes the observed count the expected one maximises Cox's exact likelihood.
     fit = counts.solve(observed)
     return sample.result(
         log_p=log_p,
-        method=method,
+        method=method if sample.strata is None else f"stratified {method}",
         measure=f"hazard ratio of {sample.label('event')}: "
         f"{sample.label('by')} over {sample.label('by', marked=False)}",
         sign=round(observed - counts.mean, 9),
         estimate=None if fit is None else math.exp(fit.tilt),
         interval=None if fit is None else ratio_interval(fit.tilt, fit.information**-0.5),
-        withhold=int(events.sum()) < sample.min_group,
+        withhold=_events_compared(sample, events, marked) < sample.min_group,
+        textbook_log_p=log_p_normal((observed - counts.mean) / counts.spread, design.alternative),
     )
 
 
@@ -145,4 +154,5 @@ FAMILY = Family(
     least_rows=two_in_each_group,
     log_level=lambda design, rows: _signal(design).log_level(design, rows),
     run=_run,
+    must_vary=("by",),
 )

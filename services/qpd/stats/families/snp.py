@@ -4,10 +4,14 @@ import math
 from collections.abc import Mapping
 from functools import lru_cache
 
+import numpy as np
+
 from qpd.stats.covariates import covariate_basis
-from qpd.stats.design import Design, Question, QuestionError
-from qpd.stats.exact.logistic import logistic_test
+from qpd.stats.design import Alternative, Design, Question, QuestionError
+from qpd.stats.exact.logistic import Association, logistic_test
 from qpd.stats.exact.permutation import permutation_of
+from qpd.stats.exact.stratified import stratified_permutation_of
+from qpd.stats.exact.textbook import MOST_EXCESS, PValue, deviate_of
 from qpd.stats.family import (
     COVARIATES,
     USABLE,
@@ -22,7 +26,9 @@ from qpd.stats.intervals import ratio_interval
 from qpd.stats.likelihood_power import Signal, two_group_signal
 from qpd.stats.question_checks import named_alleles
 from qpd.stats.result import Result, Untestable
-from qpd.stats.sample import Floats, Sample
+from qpd.stats.sample import Floats, Mask, Sample
+from qpd.stats.sex_linkage import variance_ratio
+from qpd.stats.tails import LOG_TWO, log_normal_tail
 from qpd.stats.variables import Variable, variable_key
 
 
@@ -70,26 +76,56 @@ def _counted(question: Question, sample: Sample) -> tuple[Floats, str | None]:
     return copies, variant.levels[-1]
 
 
+def _association(design: Design, sample: Sample, copies: Floats, cases: Mask) -> Association:
+    """Its fit is per copy of the allele."""
+    alternative = design.alternative
+    if sample.covariates:
+        return logistic_test(copies, cases, covariate_basis(sample), alternative, 1, sample.strata)
+    if sample.strata is not None:
+        tables = stratified_permutation_of(copies, cases, sample.strata)
+        p_value = tables.trend_test(alternative, "Cochran-Mantel-Haenszel trend")
+        textbook = tables.textbook_log_p(alternative)
+        return Association(p_value, tables.deviation, tables.fit(), copies, textbook)
+    table = permutation_of(copies, cases)
+    p_value = table.trend_test(alternative, "Cochran-Armitage trend")
+    if fit := table.fit():
+        fit = fit._replace(slope=fit.slope / table.step, error=fit.error / table.step)
+    return Association(p_value, table.deviation, fit, copies, table.textbook_log_p(alternative))
+
+
+def _allow_for_mixed_sexes(
+    p_value: PValue, alternative: Alternative, sample: Sample, copies: Floats, cases: Mask
+) -> PValue:
+    """Shrink the p-value's normal deviate, if unknown sexes give the statistic more variance."""
+    if sample.unsexed is None or not sample.unsexed.any():
+        return p_value
+    strata = np.zeros(sample.size, np.intp) if sample.strata is None else sample.strata
+    ratio = variance_ratio(copies, cases, strata, sample.unsexed)
+    log_sides = LOG_TWO if alternative == "two-sided" else 0.0
+    deviate = deviate_of(p_value.log_p - log_sides)
+    if ratio <= 1 or deviate <= 0:
+        return p_value
+    log_p = log_sides + log_normal_tail(deviate / math.sqrt(ratio))
+    if log_p <= p_value.log_p + math.log1p(MOST_EXCESS):
+        return p_value
+    return PValue(log_p, f"{p_value.method}, with unequal genotype variances")
+
+
 def _run(design: Design, question: Question, sample: Sample) -> Result:
     cases = sample.split("phenotype")
     copies, allele = _counted(question, sample)
-    if sample.covariates:
-        basis = covariate_basis(sample)
-        p_value, deviation, fit, copies = logistic_test(copies, cases, basis, design.alternative, 1)
-        step = 1
-    else:
-        table = permutation_of(copies, cases)
-        p_value = table.trend_test(design.alternative, "Cochran-Armitage trend")
-        deviation, fit, step = table.deviation, table.fit(), table.step
+    p_value, deviation, fit, informative, textbook = _association(design, sample, copies, cases)
+    p_value = _allow_for_mixed_sexes(p_value, design.alternative, sample, copies, cases)
     return sample.result(
         log_p=p_value.log_p,
         method=p_value.method,
         measure=f"odds ratio of {sample.label('phenotype')} per copy of {allele or 'the allele'} "
         f"at {sample.name('variant')}{sample.adjustment()}",
         sign=deviation,
-        estimate=None if fit is None else math.exp(fit.slope / step),
-        interval=None if fit is None else ratio_interval(fit.slope / step, fit.error / step),
-        withhold=sample.singles_out(copies),
+        estimate=None if fit is None else math.exp(fit.slope),
+        interval=None if fit is None else ratio_interval(fit.slope, fit.error),
+        withhold=sample.singles_out(informative) or sample.singles_out(copies, cases),
+        textbook_log_p=textbook,
         effect_allele=allele or "as coded",
     )
 
@@ -114,5 +150,6 @@ FAMILY = Family(
     least_rows=two_in_each_group,
     log_level=lambda design, rows: _signal(design).log_level(design, rows),
     run=_run,
+    must_vary=("phenotype",),
     check_variables=_check_variables,
 )
