@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
+from qpd.ledger.outcomes import grant_of
 from qpd.ledger.state import State
 from qpd.messages.events import TestGranted
 from qpd.messages.terms import Terms
@@ -54,7 +55,8 @@ class _Branch:
     """The sum, over the database's rows, of the noise that correlated variables share."""
     own_sums: Floats
     """The same for the noise of the latest variable alone. A retry adds to it."""
-    samples: int = 0
+    rows: int = 0
+    """That the latest test read."""
     sent: int = 0
     variable: int = 0
     tried: int = 0
@@ -75,7 +77,8 @@ def measure(
         rules=rules, policy=policy, initial=INITIAL, window=scenario.window, disclose="none"
     )
     design = Design(test="z", effect=EFFECT, power=POWER, alternative="greater")
-    ledger = Rehearsal(terms, design, scenario.tests + scenario.minted)
+    own_rows = scenario.known_rows if scenario.independent else 0
+    ledger = Rehearsal(terms, design, scenario.tests + scenario.minted, own_rows)
     state = ledger.opened
     for number in range(scenario.tests, scenario.tests + scenario.minted):
         _, state = ledger.request(state, number, number, is_sure=True)
@@ -121,15 +124,18 @@ def _test(
     if not isinstance(grant, TestGranted):
         raise RuntimeError("the ledger left a request waiting although its window had room")
     loading = scenario.linkage if branch.neighbours else math.sqrt(scenario.correlation)
-    shared_sums, own_sums = _sums(scenario, branch, grant.samples, loading, random)
+    rows, known = grant.samples, scenario.known_rows
+    if grant_of(state.request(grant.request)).left_out:
+        rows, known = rows - min(known, rows - INITIAL), 0
+    shared_sums, own_sums = _sums(scenario, branch, rows, known, loading, random)
     noise = loading * shared_sums + math.sqrt(1 - loading**2) * own_sums
     is_true = branch.variable in scenario.true_variables
-    totals = noise + is_true * scenario.true_effect * grant.samples
-    is_found = log_ndtr(-totals / math.sqrt(grant.samples)) <= grant.log_level
+    totals = noise + is_true * scenario.true_effect * rows
+    is_found = log_ndtr(-totals / math.sqrt(rows)) <= grant.log_level
     kin = tuple((request, loading * r) for request, r in branch.signals if loading)
     verdicts = np.where(is_found, _NEW, _NO_DISCOVERY)
     if kin and state.core.terms.rules > 1:
-        verdicts[is_found] = _judged(kin, grant.samples, int(is_found.sum()), random)
+        verdicts[is_found] = _judged(kin, rows, int(is_found.sum()), random)
     parted = []
     for found in np.unique(verdicts).tolist():
         chosen, verdict = verdicts == found, _Verdict(grant.request, found, is_true)
@@ -139,7 +145,7 @@ def _test(
             state=state,
             shared_sums=shared_sums[chosen],
             own_sums=own_sums[chosen],
-            samples=grant.samples,
+            rows=rows,
             sent=branch.sent + 1,
             variable=branch.variable + (not retry),
             tried=branch.tried + 1 if retry else 0,
@@ -169,20 +175,25 @@ def _judged(
 
 
 def _sums(
-    scenario: Scenario, branch: _Branch, samples: int, loading: float, random: np.random.Generator
+    scenario: Scenario,
+    branch: _Branch,
+    rows: int,
+    known: int,
+    loading: float,
+    random: np.random.Generator,
 ) -> tuple[Floats, Floats]:
     runs = len(branch.own_sums)
-    new_rows = math.sqrt(samples - branch.samples)
+    new_rows = math.sqrt(rows - branch.rows)
     shared_sums = branch.shared_sums
     if loading:
         shared_sums = shared_sums + new_rows * random.standard_normal(runs)
     if branch.tried:
         return shared_sums, branch.own_sums + new_rows * random.standard_normal(runs)
-    own_sums = math.sqrt(samples - scenario.known_rows) * random.standard_normal(runs)
-    if scenario.known_rows:
+    own_sums = math.sqrt(rows - known) * random.standard_normal(runs)
+    if known:
         # The largest of m uniforms is a uniform to the power 1 / m.
         best = ndtri(random.random(runs) ** (1 / scenario.screened))
-        own_sums += math.sqrt(scenario.known_rows) * best
+        own_sums += math.sqrt(known) * best
     return shared_sums, own_sums
 
 

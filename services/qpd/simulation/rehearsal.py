@@ -16,17 +16,26 @@ from qpd.stats.variables import Variable
 
 Step = tuple[list[Event], State]
 
+_MEMBER = "member"
+
 
 class Rehearsal:
-    """Sends z-test requests for variables numbered from 0. The manager has credits to spare.
+    """Sends z-test requests for variables numbered from 0. Their sender has credits to spare.
+
+    That is the manager, unless there are `own_rows`. Then it is a member, who deposits so many rows
+    straight after the initial ones and asks for independent tests.
 
     States are immutable, so one rehearsal serves any number of histories that branch from `opened`.
     """
 
-    def __init__(self, terms: Terms, design: Design, variables: int) -> None:
-        self._design = design
+    def __init__(self, terms: Terms, design: Design, variables: int, own_rows: int = 0) -> None:
+        self._design, self._sender = design, _MEMBER if own_rows else MANAGER
         self._signed: dict[tuple[Any, ...], SignedCommand] = {}
-        self._keys = {MANAGER: PrivateKey(b"m" * 32), CUSTODIAN: PrivateKey(b"c" * 32)}
+        self._keys = {
+            MANAGER: PrivateKey(b"m" * 32),
+            CUSTODIAN: PrivateKey(b"c" * 32),
+            _MEMBER: PrivateKey(b"i" * 32),
+        }
         keys = commands.RoleKeys(
             manager=self._keys[MANAGER].public,
             custodian=self._keys[CUSTODIAN].public,
@@ -39,16 +48,8 @@ class Rehearsal:
             commands.OpenLedger, MANAGER, "open", name="", nonce=nonce, keys=keys, terms=terms
         )
         described = self._sign(commands.DescribeVariables, CUSTODIAN, "names", variables=catalogue)
-        deposit = self._sign(
-            commands.AttestDeposit,
-            CUSTODIAN,
-            "rows",
-            member=MANAGER,
-            rows=MAX_SAMPLES,
-            digest="0" * 64,
-        )
         self.opening_events, self.opened = _send(None, opening)
-        for signed in (described, deposit):
+        for signed in (described, *self._deposits(terms.initial or 1, own_rows)):
             events, self.opened = _send(self.opened, signed)
             self.opening_events += events
 
@@ -58,8 +59,9 @@ class Rehearsal:
         if key not in self._signed:
             self._signed[key] = self._sign(
                 commands.RequestTest,
-                MANAGER,
+                self._sender,
                 f"request-{position}",
+                independent=self._sender == _MEMBER or None,
                 design=self._design.model_copy(update={"effect": 1.0}) if is_sure else self._design,
                 question=Question(column=str(variable), sigma=1.0, mu=-100.0 if is_sure else None),
             )
@@ -85,6 +87,22 @@ class Rehearsal:
             outcome=verdict,
         )
         return _send(state, signed)
+
+    def _deposits(self, initial: int, own_rows: int) -> list[SignedCommand]:
+        def attest(place: int, member: str, rows: int) -> SignedCommand:
+            fields = {"member": member, "rows": rows, "digest": f"{place:064}"}
+            return self._sign(commands.AttestDeposit, CUSTODIAN, f"rows-{place}", **fields)
+
+        if not own_rows:
+            return [attest(0, MANAGER, MAX_SAMPLES)]
+        key, spare = self._keys[_MEMBER].public, MAX_SAMPLES - initial - own_rows
+        return [
+            self._sign(commands.AdmitMember, MANAGER, "admit", name=_MEMBER, key=key),
+            attest(0, MANAGER, initial),
+            attest(1, _MEMBER, own_rows),
+            attest(2, MANAGER, spare),
+            self._sign(commands.TransferCredits, MANAGER, "credits", to=_MEMBER, credits=spare),
+        ]
 
     def _sign(self, kind: type, sender: str, command_id: str, **fields: Any) -> SignedCommand:
         command = kind(version=1, ledger=self._ledger, sender=sender, id=command_id, **fields)

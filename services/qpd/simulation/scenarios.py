@@ -37,6 +37,8 @@ class Scenario:
     known_rows: int = 0
     screened: int = 1
     """Each variable tested is the best of this many, judged on the rows that the member knows."""
+    independent: bool = False
+    """The member deposited the rows that it knows, and asks with `--independent`."""
 
 
 SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
@@ -75,6 +77,12 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
             "No true effect; each is the best of 100 on 250 rows that the member knows",
             known_rows=250,
             screened=100,
+        ),
+        "insider-independent": Scenario(
+            "The same, but the member deposited those rows and asks with --independent",
+            known_rows=250,
+            screened=100,
+            independent=True,
         ),
     }
 )

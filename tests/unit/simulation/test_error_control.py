@@ -85,3 +85,12 @@ def test_strong_correlation_leaves_fwer_under_as():
 
 def test_screening_on_known_rows_breaks_even_as():
     assert measure(SCENARIOS["insider"], Policy(name="as", q=Q), 200).fwer.value > 0.2
+
+
+@pytest.mark.parametrize("name", ["as", "asr-opt"])
+def test_leaving_out_the_known_rows_restores_the_bound(name):
+    policy = Policy(name=name, q=Q)
+    value, error = measure(SCENARIOS["insider-independent"], policy, 4000, rules=2).controlled(
+        policy
+    )
+    assert 0.03 < value <= 0.05 + 3 * error

@@ -1,6 +1,7 @@
 """`qpd simulate errors`."""
 
 import itertools
+from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Option
@@ -9,6 +10,7 @@ from qpd.cli.options import RulesOption
 from qpd.cli.research.options import Policies, Runs, Seed, chosen, policy_names, with_error
 from qpd.cli.session import Json
 from qpd.cli.terminal import print_json, print_table, progress_bar, say
+from qpd.errors import InputError
 
 
 def simulate_errors(
@@ -19,6 +21,9 @@ def simulate_errors(
     runs: Runs = 4000,
     seed: Seed = 1,
     rules: RulesOption = None,
+    independent: Annotated[
+        bool, Option("--independent", help="Leave out the rows that the member knows.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Measure error rates through the ledger's own rules, where they hold and where they do not."""
@@ -29,6 +34,10 @@ def simulate_errors(
 
     version = chosen_rules(rules)
     names = chosen("scenario", scenario, list(SCENARIOS))
+    if version == 1:
+        if independent or any(SCENARIOS[name].independent for name in (scenario and names) or ()):
+            raise InputError("--independent needs rules 2, and --rules or QPD_RULES asks for 1.")
+        names = [name for name in names if not SCENARIOS[name].independent]
     policies = [Policy.model_validate({"name": name, "q": Q}) for name in policy_names(policy)]
     document: dict[str, dict[str, Any]] = {name: {} for name in names}
     rows = []
@@ -36,7 +45,8 @@ def simulate_errors(
         for name, each in bar.track(
             list(itertools.product(names, policies)), description="Running"
         ):
-            rates = measure(SCENARIOS[name], each, runs, seed, version)
+            played = replace(SCENARIOS[name], independent=True) if independent else SCENARIOS[name]
+            rates = measure(played, each, runs, seed, version)
             value, error = rates.controlled(each)
             above = value > each.alpha + 3 * error
             estimates = rates._asdict().items()
@@ -50,7 +60,8 @@ def simulate_errors(
             rows.append((name, each.name, *cells, "ABOVE ALPHA" if above else ""))
     if json:
         return print_json(document)
-    say(f"Rules {version}, {TESTS} z-tests, alpha 0.05, {runs:,} simulated runs", "")
+    tests = f"{TESTS} z-tests{' with --independent' if independent else ''}"
+    say(f"Rules {version}, {tests}, alpha 0.05, {runs:,} simulated runs", "")
     print_table(("Scenario", "Policy", "FWER", "mFDR", "mFDR of all", "FDR", ""), rows, "llrrrr")
     return say(
         "",
