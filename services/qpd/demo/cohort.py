@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,21 @@ LEAD, NEIGHBOUR = "snp04", "snp31"
 _SNPS = tuple(f"snp{number:02}" for number in range(1, 31))
 _ALLELES = (("A", "G"), ("C", "T"), ("A", "C"), ("G", "T"))
 _MISSING_SHARE = 0.01
+
+
+class _Site(NamedTuple):
+    case_share: float
+    allele_shift: float
+    bmi: float
+
+
+_SITES = {
+    "founding": _Site(0.5, 0.0, 26.5),
+    "north": _Site(0.65, 0.1, 28.0),
+    "south": _Site(0.35, -0.08, 25.5),
+    "east": _Site(0.4, -0.04, 24.0),
+}
+"""Sites with more cases also have commoner alleles, so pooling them would invent associations."""
 
 
 def simulated_files(seed: int) -> dict[str, bytes]:
@@ -46,13 +62,15 @@ def _people(
     rows: int,
     frequencies: dict[str, float],
 ) -> Iterable[Sequence[object]]:
-    is_case = np.arange(rows) < rows // 2  # Sorted by status, as real files often are.
+    case_share, shift, bmi = _SITES[site]
+    frequencies = {snp: frequency + shift for snp, frequency in frequencies.items()}
+    is_case = np.arange(rows) < rows * case_share  # Sorted by status, as real files often are.
     columns: list[Iterable[object]] = [
         [f"{site}-{number:04}" for number in range(1, rows + 1)],
         is_case.astype(int),
         random.choice(["female", "male"], rows),
         random.normal(56, 9, rows).round().astype(int),
-        random.normal(26.5 + 1.2 * is_case, 4).round(1),
+        random.normal(bmi + 1.2 * is_case, 4).round(1),
     ]
     copies = {}
     for place, (snp, frequency) in enumerate(frequencies.items()):

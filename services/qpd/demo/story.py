@@ -67,7 +67,10 @@ def play(home: Home, address: Address, seed: int = SEED) -> Iterator[Scene]:
                 connection, folder / f"{member}.csv", member, reading, seed=shuffle_seed(member)
             )
         deposits = ", ".join(f"{member} {rows}" for member, rows in DEPOSITS.items())
-        yield Scene(f"Three institutions join, and get a credit for each row they add: {deposits}.")
+        caption = f"Three institutions join, and get a credit for each row they add: {deposits}."
+        if has_rules_2:
+            caption += "\nTheir cohorts differ, so each is a site, and tests compare within sites."
+        yield Scene(caption)
         yield Scene("They look at the prices of a SNP test.", _menu(ledger))
         for member, snps in LISTS.items():
             requests = folder / f"{member}-requests.csv"

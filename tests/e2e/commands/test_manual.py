@@ -48,6 +48,12 @@ def test_the_page_on_discoveries(tmp_path):
     assert shown.count("This is a follow-up") == 2
 
 
+def test_the_page_on_sites(tmp_path):
+    shown = run(tmp_path, "bash", "-euc", "\n".join(blocks("docs/sites.md", "sh")))
+    [quoted] = blocks("docs/sites.md", "text")
+    assert " ".join(quoted.split()) in shown
+
+
 def test_the_python_page(tmp_path):
     shown = run(tmp_path, sys.executable, "-c", "\n".join(blocks("docs/python.md", "python")))
     assert shown.startswith("True ")
