@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from qpd.custodian.coding import names
 from qpd.custodian.coding.alleles import Aligner
 from qpd.custodian.coding.columns import EMPTY, ColumnCoder
 from qpd.custodian.coding.variants import code_variants
@@ -117,7 +118,7 @@ class _Intake:
             for column in part.columns:
                 key = variable_key(column.name)
                 with part.naming_errors():
-                    coded = coder.code(column, key in self._site_columns)
+                    coded = coder.code(column, self._names_sites(key))
                 if isinstance(coded, str):
                     self._skipped += [] if coded == EMPTY else [key]
                     self._notes.append(f"Left out {quoted(column.name)}: {coded}.")
@@ -142,6 +143,11 @@ class _Intake:
                         coding=coded.explanation,
                     )
                 )
+
+    def _names_sites(self, key: str) -> bool:
+        """Such a column gains a label with each new site, so a third one is no slip."""
+        is_place = self._chooser and names.is_place(key) and self._find(key)
+        return key in self._site_columns or bool(is_place)
 
     def read_variants(self, order: NDArray[np.intp]) -> None:
         if genotypes := self._cohort.genotypes:

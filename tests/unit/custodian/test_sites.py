@@ -119,6 +119,12 @@ def test_a_file_without_the_column_says_so_and_guesses_none_of_its_sites(shelf, 
     assert by_deposit(shelf) == [[0, 1], [2], [3], [0, 1]]
 
 
+def test_a_column_named_like_a_site_is_pointed_out_and_may_gain_a_third_label(shelf, add):
+    assert "give --site-column centre" in notes(add(people(centre="AB")))
+    assert "give --site-column" not in notes(add(people(centre="D")))
+    assert shelf.levels("centre") == ("A", "B", "D")
+
+
 def test_a_column_that_was_a_number_can_name_sites_later(shelf, add):
     add(people(centre=[1, 2]))
     add(people(centre=[2, 3]), site_column="centre")

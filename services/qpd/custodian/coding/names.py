@@ -21,6 +21,9 @@ _STATUS = re.compile(
     r".*(status|pheno|affect|disease|diagnos|outcome|casecont|casectrl).*"
     r"|(is)?cases?|cc|aff|dx|y|trait|event|sex|gender"
 )
+_PLACE = re.compile(
+    r"(study|recruitment|assessment)?(site|cent(re|er)|country|cohort)(id|code|name)?|study"
+)
 
 
 def _letters(name: str) -> str:
@@ -44,6 +47,10 @@ def is_identifying(name: str) -> bool:
 
 def is_variant(name: str) -> bool:
     return bool(_VARIANT.fullmatch(variable_key(name)))
+
+
+def is_place(name: str) -> bool:
+    return bool(_PLACE.fullmatch(_letters(name)))
 
 
 def is_status(name: str) -> bool:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from qpd.custodian.cohort import Cohort
 from qpd.custodian.options import ReadOptions, SiteSummary
 from qpd.custodian.sites.case_status import FEW_ROWS, CaseStatus
-from qpd.custodian.sites.column import read_site_column
+from qpd.custodian.sites.column import likely_site_column, read_site_column
 from qpd.custodian.sites.register import SiteRegister
 from qpd.custodian.storage.manifest import Habits
 from qpd.custodian.storage.reader import DepositReader
@@ -36,7 +36,7 @@ class SiteChooser:
         earlier: Sequence[DepositReader],
         outcomes: Sequence[str],
     ) -> None:
-        self._rows, self._options, self._inherited = cohort.rows, options, habits.site_columns
+        self._cohort, self._options, self._inherited = cohort, options, habits.site_columns
         self._register = SiteRegister(earlier)
         self.status = CaseStatus(outcomes)
         self.column = read_site_column(cohort, options, habits, self._register, self.status)
@@ -51,6 +51,11 @@ class SiteChooser:
             choice.notes.append(
                 f"Earlier deposits were split into sites by {listed(self._inherited)}. "
                 f"This one is not, {why}."
+            )
+        if not self._options.site_column and (likely := likely_site_column(self._cohort)):
+            choice.notes.append(
+                f"{quoted(likely)} has several values, and all these rows are in one site. If "
+                f"they are different populations, give {flag('site-column', likely)}."
             )
         return choice
 
@@ -110,13 +115,13 @@ class SiteChooser:
 
     def _weakness(self) -> str | None:
         """Why the deposit could not stand alone."""
-        if self._rows < FEW_ROWS:
+        if self._cohort.rows < FEW_ROWS:
             return f"fewer than {FEW_ROWS} rows"
         name = self.status.one_sided()
         return name and f"only cases or only controls in {quoted(name)}"
 
     def _one(self, name: str, note: str) -> Choice:
-        return Choice([self._summary(name, self._rows)], [note])
+        return Choice([self._summary(name, self._cohort.rows)], [note])
 
     def _summary(self, name: str, rows: int) -> SiteSummary:
         earlier = self._register.find(name)

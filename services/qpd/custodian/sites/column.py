@@ -66,6 +66,15 @@ def read_site_column(
     return SiteColumn(column.name, [spellings[key] for key in places], values.astype(np.intp))
 
 
+def likely_site_column(cohort: Cohort) -> str | None:
+    """One that is named as a site column would be, and has several labels."""
+    for part in cohort.parts:
+        for column in part.columns:
+            if names.is_place(column.name) and len(filled_cells(column, part.table, ()).texts) > 1:
+                return column.name
+    return None
+
+
 def _find(
     cohort: Cohort, options: ReadOptions, inherited: Sequence[str]
 ) -> tuple[Part, TextColumn] | None:
