@@ -1,13 +1,15 @@
-"""The least-squares slope of one column on another, adjusted for the covariates."""
+"""The least-squares slope of one column on another, within sites and given the covariates."""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from qpd.stats.covariates import collinear, covariate_basis, standardised
 from qpd.stats.result import Untestable
-from qpd.stats.sample import Sample, no_variation
+from qpd.stats.sample import Codes, Floats, Mask, Sample, no_variation
 
-_LEFT_OVER = 1e-18
+LEFT_OVER = 1e-18
 """A sum of squares that falls to this share of what it was is rounding error."""
 
 
@@ -16,6 +18,44 @@ class Slope(NamedTuple):
     error: float
     t: float
     df: int
+    predictor: Floats
+    """What the sites and covariates leave of the standardised predictor."""
+    outcome: Floats
+    """The same of the outcome. These are its residuals under the null."""
+    residuals: Floats
+    leverage: Floats
+
+
+def site_codes(sample: Sample) -> Codes:
+    return np.zeros(sample.size, np.intp) if sample.strata is None else sample.strata
+
+
+def within_sites(values: Floats, strata: Codes | None) -> Floats:
+    """Centred values less their site's mean, which fits a term for each site (Frisch-Waugh)."""
+    if strata is None:
+        return values
+    return values - (np.bincount(strata, values) / np.bincount(strata))[strata]
+
+
+def compared_rows(sample: Sample, role: str) -> Mask:
+    """The rows of the sites in which this variable varies. An estimate rests on these alone."""
+    if sample.strata is None:
+        return np.ones(sample.size, np.bool_)
+    values, strata = sample.values(role), sample.strata
+    example = np.empty(strata.max() + 1)
+    example[strata] = values
+    rows: Mask = (np.bincount(strata, values != example[strata]) > 0)[strata]
+    if not rows.any():
+        raise Untestable("no_variation", f"{sample.name(role)!r} does not vary within any site.")
+    return rows
+
+
+def describes_few(sample: Sample, outcome_role: str, predictor_role: str) -> bool:
+    """Whether a slope would rest on a handful of people."""
+    rows = compared_rows(sample, outcome_role) & compared_rows(sample, predictor_role)
+    return not rows.any() or any(
+        sample.singles_out(sample.values(role)[rows]) for role in (outcome_role, predictor_role)
+    )
 
 
 def fit_slope(sample: Sample, outcome_role: str, predictor_role: str) -> Slope:
@@ -23,23 +63,45 @@ def fit_slope(sample: Sample, outcome_role: str, predictor_role: str) -> Slope:
     predictor, predictor_spread = standardised(sample.values(predictor_role))
     if outcome_spread == 0 or predictor_spread == 0:
         raise no_variation(sample.name(predictor_role if outcome_spread else outcome_role))
-    fitted = 2
+    fitted, leverage = 1, np.full(sample.size, 1 / sample.size)
+    if sample.strata is not None:
+        for role in (predictor_role, outcome_role):
+            compared_rows(sample, role)
+        outcome, predictor = (within_sites(each, sample.strata) for each in (outcome, predictor))
+        sizes = np.bincount(sample.strata)
+        fitted, leverage = len(sizes), 1 / sizes[sample.strata]
     if sample.covariates:
         basis = covariate_basis(sample)
-        fitted = basis.shape[1] + 1
+        if sample.strata is None:
+            fitted, leverage = 0, np.zeros(sample.size)  # The basis has the intercept.
+        else:
+            basis = _basis_within_sites(basis, sample.strata)
+        fitted += basis.shape[1]
+        leverage += np.einsum("ij,ij->i", basis, basis)
         outcome -= basis @ (outcome @ basis)
         predictor -= basis @ (predictor @ basis)
-    sample.require_rows(fitted + 1)
+    sample.require_rows(fitted + 2)
     squares = float(predictor @ predictor)
     if squares <= 1e-14 * sample.size:
         raise collinear()
     slope = float(predictor @ outcome) / squares
-    outcome -= slope * predictor
-    residual, df = float(outcome @ outcome), sample.size - fitted
-    if residual <= _LEFT_OVER * sample.size:
+    residuals = outcome - slope * predictor
+    residual, df = float(residuals @ residuals), sample.size - fitted - 1
+    if residual <= LEFT_OVER * sample.size:
         raise Untestable(
             "exact_fit",
             f"{sample.name(outcome_role)!r} can be computed exactly from the other variables.",
         )
     error, unit = math.sqrt(residual / df / squares), outcome_spread / predictor_spread
-    return Slope(slope * unit, error * unit, slope / error, df)
+    leverage += predictor**2 / squares
+    return Slope(
+        slope * unit, error * unit, slope / error, df, predictor, outcome, residuals, leverage
+    )
+
+
+def _basis_within_sites(basis: Floats, strata: Codes) -> Floats:
+    """A covariate that is constant in each site, as the intercept is, drops out."""
+    centred = np.column_stack([within_sites(column, strata) for column in basis.T])
+    vectors, lengths, _ = np.linalg.svd(centred, full_matrices=False)
+    kept: Floats = vectors[:, lengths > 1e-7]
+    return kept

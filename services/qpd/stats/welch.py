@@ -18,7 +18,7 @@ def satterthwaite(weight: float, first_df: float, second_df: float) -> float:
 
 
 def welch_p_value(
-    t: float, weight: float, first_df: int, second_df: int, alternative: Alternative
+    t: float, weight: float, first_df: float, second_df: float, alternative: Alternative
 ) -> PValue:
     t = max(-1e100, min(t, 1e100))
     textbook = log_p_t(t, satterthwaite(weight, first_df, second_df), alternative)
@@ -41,7 +41,20 @@ def welch_p_value(
     return PValue(textbook, "Welch's t")
 
 
-def _log_banerjee_tail(t: float, weight: float, first_df: int, second_df: int) -> float:
+def welch_df(effect: float, share: float, rows: float) -> float:
+    """The degrees of freedom to price `welch_p_value` with, for the smaller group's share.
+
+    They pass from Satterthwaite's to the smaller group's own as Banerjee's bound becomes likely.
+    """
+    smaller, larger = rows * share - 1, rows * (1 - share) - 1
+    usual = satterthwaite(1 - share, smaller, larger)
+    # Even groups differ in size by chance.
+    imbalance = math.hypot(1 - share / (1 - share), 2 / math.sqrt(rows))
+    nearness = min(1.0, effect**2 * (1 - share) * imbalance / 0.5) ** 2
+    return 1 / ((1 - nearness) / usual + nearness / smaller)
+
+
+def _log_banerjee_tail(t: float, weight: float, first_df: float, second_df: float) -> float:
     """The level at which t^2 = weight * c1^2 + (1 - weight) * c2^2, which is never exceeded.
 
     c1 and c2 are the critical values at each group's own degrees of freedom.

@@ -12,7 +12,7 @@ from qpd.stats.design import Alternative
 from qpd.stats.exact.counts import binomial
 from qpd.stats.exact.permutation import permutation_of
 from qpd.stats.exact.textbook import MOST_EXCESS, PValue
-from qpd.stats.sample import Floats, Mask
+from qpd.stats.sample import Codes, Floats, Mask
 
 
 def coarse_scores(values: Floats) -> Floats | None:
@@ -32,8 +32,8 @@ def yes_or_no(values: Floats) -> Mask | None:
     return None if scores is None or scores.max() > 1 else scores == 1
 
 
-def safer(textbook: PValue, counted: PValue) -> PValue:
-    return counted if counted.log_p > textbook.log_p + math.log1p(MOST_EXCESS) else textbook
+def safer(textbook: PValue, guard: PValue | None) -> PValue:
+    return guard if guard and guard.log_p > textbook.log_p + math.log1p(MOST_EXCESS) else textbook
 
 
 def guard_mean(textbook: PValue, values: Floats, mu: float, alternative: Alternative) -> PValue:
@@ -47,12 +47,11 @@ def guard_mean(textbook: PValue, values: Floats, mu: float, alternative: Alterna
     return safer(textbook, PValue(log_p, "exact binomial"))
 
 
-def guard_groups(
-    textbook: PValue, values: Floats, marked: Mask, alternative: Alternative
-) -> PValue:
+def count_groups(
+    values: Floats, marked: Mask, alternative: Alternative, strata: Codes | None
+) -> PValue | None:
+    """The trend test of two groups, if the values are coarse."""
     scores = coarse_scores(values)
     if scores is None:
-        return textbook
-    return safer(
-        textbook, permutation_of(scores, marked).trend_test(alternative, "trend in counts")
-    )
+        return None
+    return permutation_of(scores, marked).trend_test(alternative, "trend in counts")

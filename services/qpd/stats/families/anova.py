@@ -7,22 +7,40 @@ import numpy as np
 
 from qpd.stats.covariates import standardised
 from qpd.stats.design import Design, Question, QuestionError
-from qpd.stats.exact.coarse import coarse_scores, safer
+from qpd.stats.exact.coarse import safer, yes_or_no
 from qpd.stats.exact.tables import cross_table, independence_test
 from qpd.stats.exact.textbook import PValue
 from qpd.stats.family import COLUMN, GROUPS, USABLE, Effect, Family, FamilyInfo, Option
+from qpd.stats.group_means import GroupMeans, Squares
+from qpd.stats.guarded_power import assured_rows, expected_df, kept_by_guards, two_valued_kurtosis
 from qpd.stats.intervals import root_noncentrality
+from qpd.stats.least_squares import LEFT_OVER, compared_rows
 from qpd.stats.power import log_level_f
 from qpd.stats.question_checks import class_count
 from qpd.stats.result import Result, Untestable
-from qpd.stats.sample import Sample
+from qpd.stats.sample import Codes, Sample
 from qpd.stats.tails import log_f_tail
 from qpd.stats.variables import Variable
 
 
+def _smallest_share(design: Design) -> float:
+    return min(design.share or 1.0, 1 / (design.groups or 2))
+
+
 def _log_level(design: Design, rows: float) -> float:
-    groups = design.groups or 2
-    return log_level_f(design.power, design.effect**2 * rows, groups - 1, rows - groups)
+    """The guards cost most when the smallest group alone differs, so that is what is priced."""
+    groups, f_squared = design.groups or 2, design.effect**2
+    kurtosis = two_valued_kurtosis(_smallest_share(design))
+    assured = max(assured_rows(design.power, f_squared, rows, kurtosis), groups + 1)
+    df = assured - groups
+    own_df = expected_df(assured, kurtosis, df)
+    # A t on v degrees of freedom is worth a chi-square of about (v - 1/2) log(1 + t^2 / v).
+    evidence = (own_df - 0.5) * math.log1p(f_squared * assured / own_df)
+    noncentrality = df * math.expm1(evidence / (df - 0.5))
+    kept = kept_by_guards(rows, kurtosis)
+    # The guards also take their share of the contrasts that have no effect.
+    noncentrality *= kept * noncentrality / (noncentrality + 2 * (1 - kept) * (groups - 2))
+    return log_level_f(design.power, noncentrality, groups - 1, df)
 
 
 def _check_variables(design: Design, question: Question, by_role: Mapping[str, Variable]) -> None:
@@ -34,23 +52,45 @@ def _check_variables(design: Design, question: Question, by_role: Mapping[str, V
         )
 
 
-def _run(design: Design, question: Question, sample: Sample) -> Result:
+def groups_of(sample: Sample) -> Codes:
     groups, sizes = sample.classes("by")
-    sample.require_group("by", int(sizes.min()))
+    compared = np.bincount(groups[compared_rows(sample, "by")])
+    sample.require_group("by", int(compared[compared > 0].min()))
     sample.require_rows(len(sizes) + 1)
-    values = standardised(sample.values("column"))[0]
-    means = np.bincount(groups, values) / sizes
-    between, within = float(sizes @ means**2), float(((values - means[groups]) ** 2).sum())
-    if within <= 1e-18 * sample.size:
+    return groups
+
+
+def textbook(sample: Sample, squares: Squares) -> PValue:
+    sample.require_rows(sample.size - squares.df_within + 1)
+    if squares.within <= LEFT_OVER * sample.size:
         raise Untestable("no_variation", f"{sample.name('column')!r} does not vary within groups.")
-    df, df_within = len(sizes) - 1, sample.size - len(sizes)
-    statistic = between / (within / df_within)
-    p_value = PValue(log_f_tail(statistic / df, df, df_within), "one-way F")
-    scores = coarse_scores(sample.values("column"))
-    if scores is not None and scores.max() == 1:
-        p_value = safer(p_value, independence_test(cross_table(groups, scores.astype(np.int64))))
-    low, high = root_noncentrality(statistic, df, df_within)
-    estimate, root = math.sqrt(between / within), math.sqrt(sample.size)
+    log_p = log_f_tail(squares.statistic / squares.df, squares.df, squares.df_within)
+    return PValue(log_p, "one-way F" if sample.strata is None else "F within sites")
+
+
+def count(sample: Sample, groups: Codes) -> PValue | None:
+    cases = yes_or_no(sample.values("column"))
+    if cases is None:
+        return None
+    return independence_test(cross_table(groups, cases.astype(np.int64)))
+
+
+def _run(design: Design, question: Question, sample: Sample) -> Result:
+    groups = groups_of(sample)
+    model = GroupMeans(sample, standardised(sample.values("column"))[0], groups)
+    usual = textbook(sample, model.squares)
+    guard, statistic = model.guard()
+    p_value = safer(usual, max(guard, count(sample, groups) or guard))
+    kept = 1.0 if p_value is usual else min(statistic / model.squares.statistic, 1.0)
+    return result(sample, model.squares, p_value, usual.log_p, kept)
+
+
+def result(
+    sample: Sample, squares: Squares, p_value: PValue, textbook_log_p: float, kept: float = 1.0
+) -> Result:
+    """If the guards kept only a share of the statistic, the interval is that of fewer rows."""
+    low, high = root_noncentrality(squares.statistic * kept, squares.df, squares.df_within)
+    estimate, root = math.sqrt(squares.between / squares.within), math.sqrt(sample.size * kept)
     return sample.result(
         log_p=p_value.log_p,
         method=p_value.method,
@@ -58,7 +98,8 @@ def _run(design: Design, question: Question, sample: Sample) -> Result:
         sign=0,
         estimate=estimate,
         interval=(low / root, max(high / root, estimate)),
-        withhold=sample.singles_out(sample.values("column")),
+        withhold=sample.singles_out(sample.values("column")[compared_rows(sample, "by")]),
+        textbook_log_p=textbook_log_p,
     )
 
 
@@ -75,7 +116,7 @@ FAMILY = Family(
         roles=(COLUMN, GROUPS),
         alternatives=("two-sided",),
     ),
-    least_rows=lambda design: (design.groups or 2) + 1,
+    least_rows=lambda design: 2 / _smallest_share(design),
     log_level=_log_level,
     run=_run,
     check_variables=_check_variables,

@@ -2,56 +2,69 @@
 
 import math
 
-from qpd.stats.design import Design, Question
-from qpd.stats.exact.coarse import guard_groups, yes_or_no
+from qpd.stats.covariates import standardised
+from qpd.stats.design import Alternative, Design, Question
+from qpd.stats.exact.coarse import coarse_scores, count_groups, yes_or_no
 from qpd.stats.exact.textbook import PValue
 from qpd.stats.family import PREDICTOR_OPTIONS, Effect, Family, FamilyInfo, Option
-from qpd.stats.least_squares import fit_slope
-from qpd.stats.power import log_level_normal, log_level_t, log_sides, normal_critical
+from qpd.stats.guarded_power import least_slope_rows, log_level_slope
+from qpd.stats.least_squares import Slope, describes_few, fit_slope, within_sites
+from qpd.stats.means import Inference, t_margin
 from qpd.stats.result import Result
 from qpd.stats.sample import Sample
-from qpd.stats.tails import Z_95, log_p_t, log_t_tail
+from qpd.stats.slopes import guarded_slope
+from qpd.stats.tails import Z_95
+
+PEARSON = "Pearson's correlation"
 
 
 def _log_level(design: Design, rows: float) -> float:
-    if design.power >= 0.5:
-        return _log_fisher_level(design, rows)
-    # Fisher's approximation is poor in the tail that a low power asks about. Holding one column
-    # fixed gives a noncentral t, whose narrower spread errs on the safe side there.
-    shift = abs(design.effect) * math.sqrt((rows - 2) / (1 - design.effect**2))
-    half = design.model_copy(update={"power": 0.5})
-    return min(log_level_t(design, shift, rows - 2), _log_fisher_level(half, rows))
+    return log_level_slope(design, design.effect**2 / (1 - design.effect**2), rows)
 
 
-def _log_fisher_level(design: Design, rows: float) -> float:
-    # Fisher's atanh(r) is nearly normal, with variance 1 / (n - 3).
-    r, root = abs(design.effect), math.sqrt(rows - 3)
-    critical = normal_critical(design, (math.atanh(r) + r / (2 * (rows - 1))) * root) / root
-    level = log_sides(design) + log_t_tail(math.sinh(critical) * math.sqrt(rows - 2), rows - 2)
-    # On a few rows that can promise more than a z test would, or than one more row does.
-    if rows < 10:
-        level = max(level, _log_fisher_level(design, rows + 1))
-    return max(level, log_level_normal(design, r * math.sqrt(rows / (1 - r * r))))
+def _as_predictor(sample: Sample, role: str) -> tuple[bool, float]:
+    """The guards need a predictor: a group or a genotype, or else the one with heavier tails.
+
+    So the order in which a member names the two makes no difference.
+    """
+    values, spread = standardised(sample.values(role))
+    if spread == 0:
+        return False, 0.0
+    squares = within_sites(values, sample.strata) ** 2
+    return coarse_scores(values) is not None, float(squares @ squares / squares.sum() ** 2)
+
+
+def count(sample: Sample, alternative: Alternative) -> PValue | None:
+    column, other = sample.values("column"), sample.values("other")
+    for values, groups in ((column, other), (other, column)):
+        if (marked := yes_or_no(groups)) is not None:
+            return count_groups(values, marked, alternative, sample.strata)
+    return None
 
 
 def _run(design: Design, question: Question, sample: Sample) -> Result:
     sample.require_rows(4)
-    column, other = sample.values("column"), sample.values("other")
-    fit = fit_slope(sample, "column", "other")
-    p_value = PValue(log_p_t(fit.t, fit.df, design.alternative), "Pearson's correlation")
-    if (marked := yes_or_no(other)) is not None:
-        p_value = guard_groups(p_value, column, marked, design.alternative)
-    elif (marked := yes_or_no(column)) is not None:
-        p_value = guard_groups(p_value, other, marked, design.alternative)
-    centre, margin = math.asinh(fit.t / math.sqrt(fit.df)), Z_95 / math.sqrt(sample.size - 3)
+    roles = sorted(("column", "other"), key=lambda role: _as_predictor(sample, role))
+    fit, side = fit_slope(sample, *roles), design.alternative
+    sample.require_rows(sample.size - fit.df + 2)
+    return result(sample, fit, guarded_slope(sample, fit, side, PEARSON, count(sample, side)))
+
+
+def result(sample: Sample, fit: Slope, inference: Inference) -> Result:
+    # Fisher's atanh(r) is nearly normal. Its interval widens as the slope's does.
+    centre, widening = math.asinh(fit.t / math.sqrt(fit.df)), 1.0
+    if inference.margin > (usual := t_margin(fit.error, fit.df)):
+        widening = inference.margin / usual
+    margin = widening * Z_95 / math.sqrt(fit.df - 1)
     return sample.result(
-        log_p=p_value.log_p,
-        method=p_value.method,
+        log_p=inference.p_value.log_p,
+        method=inference.p_value.method,
         measure=f"correlation of {sample.name('column')} with {sample.name('other')}",
         sign=centre,
         estimate=math.tanh(centre),
         interval=(math.tanh(centre - margin), math.tanh(centre + margin)),
-        withhold=sample.singles_out(column) or sample.singles_out(other),
+        withhold=describes_few(sample, "column", "other"),
+        textbook_log_p=inference.textbook_log_p,
     )
 
 
@@ -66,7 +79,7 @@ FAMILY = Family(
             Option("other", "the other measurement", required=True, needs="predictor"),
         ),
     ),
-    least_rows=lambda design: 4,
+    least_rows=least_slope_rows,
     log_level=_log_level,
     run=_run,
 )

@@ -1,38 +1,42 @@
 """The association of a variant with a measured trait: `snp` where the design has a `trait`."""
 
 import math
+from dataclasses import replace
 
 from qpd.stats.design import Design, Question
 from qpd.stats.families import snp
 from qpd.stats.family import COVARIATES, USABLE, Effect, Family, FamilyInfo, Option
-from qpd.stats.least_squares import fit_slope
-from qpd.stats.means import t_interval
-from qpd.stats.power import log_level_t
+from qpd.stats.guarded_power import least_slope_rows, log_level_slope
+from qpd.stats.least_squares import describes_few, fit_slope
 from qpd.stats.result import Result
 from qpd.stats.sample import Sample
-from qpd.stats.tails import log_p_t
+from qpd.stats.slopes import LEAST_SQUARES, count_slope, guarded_slope
 
 
 def _log_level(design: Design, rows: float) -> float:
+    # In Hardy-Weinberg proportions, the copies of an allele have variance 2 p (1 - p).
     frequency = design.frequency or math.nan
-    shift = abs(design.effect) * math.sqrt(2 * frequency * (1 - frequency) * rows)
-    return log_level_t(design, shift, rows - 2)
+    return log_level_slope(design, design.effect**2 * 2 * frequency * (1 - frequency), rows)
 
 
 def _run(design: Design, question: Question, sample: Sample) -> Result:
     copies, allele = snp._counted(question, sample)
+    variant = replace(sample.tested["variant"], values=copies)
+    sample = replace(sample, tested={**sample.tested, "variant": variant})
     fit = fit_slope(sample, "phenotype", "variant")
-    sign = 1 if copies is sample.values("variant") else -1
+    counted = count_slope(sample, sample.values("phenotype"), copies, design.alternative)
+    inference = guarded_slope(sample, fit, design.alternative, LEAST_SQUARES, counted)
     return sample.result(
-        log_p=log_p_t(sign * fit.t, fit.df, design.alternative),
-        method="least-squares t",
+        log_p=inference.p_value.log_p,
+        method=inference.p_value.method,
         measure=f"change in {sample.name('phenotype')} per copy of {allele or 'the allele'} "
         f"at {sample.name('variant')}{sample.adjustment()}",
-        sign=sign * fit.t,
-        estimate=sign * fit.slope,
-        interval=t_interval(sign * fit.slope, fit.error, fit.df),
-        withhold=sample.singles_out(sample.values("phenotype")) or sample.singles_out(copies),
+        sign=fit.t,
+        estimate=fit.slope,
+        interval=inference.around(fit.slope),
+        withhold=describes_few(sample, "phenotype", "variant"),
         effect_allele=allele or "as coded",
+        textbook_log_p=inference.textbook_log_p,
     )
 
 
@@ -49,7 +53,7 @@ FAMILY = Family(
         ),
         values=snp.FAMILY.info.values,
     ),
-    least_rows=lambda design: 3,
+    least_rows=least_slope_rows,
     log_level=_log_level,
     run=_run,
     check_variables=snp.FAMILY.check_variables,

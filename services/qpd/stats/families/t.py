@@ -4,7 +4,7 @@ import math
 
 from qpd.stats.design import Design, Question
 from qpd.stats.family import COHENS_D, COLUMN, MU, Family, FamilyInfo
-from qpd.stats.means import one_sample_t
+from qpd.stats.means import Mean, varying
 from qpd.stats.power import log_level_t
 from qpd.stats.result import Result
 from qpd.stats.sample import Sample
@@ -14,9 +14,13 @@ def _log_level(design: Design, rows: float) -> float:
     return log_level_t(design, abs(design.effect) * math.sqrt(rows), rows - 1)
 
 
+def mean_of(question: Question, sample: Sample) -> Mean:
+    return varying(sample, Mean.of(sample.values("column"), sample.name("column"), question.mu))
+
+
 def _run(design: Design, question: Question, sample: Sample) -> Result:
-    values, name = sample.values("column"), sample.name("column")
-    return one_sample_t(design, sample, values, question.mu or 0.0, name)
+    mean = mean_of(question, sample)
+    return mean.result(sample, mean.corrected(design.alternative))
 
 
 FAMILY = Family(

@@ -1,9 +1,12 @@
-"""The difference between two groups' means, by Welch's statistic."""
+"""The difference between two groups' means: by Welch's test, or least squares within sites."""
 
 import math
+from dataclasses import replace
 
+from qpd.stats.contrasts import BOOTSTRAP, SANDWICH
 from qpd.stats.design import Alternative, Design, Question
-from qpd.stats.exact.coarse import guard_groups
+from qpd.stats.exact.coarse import count_groups
+from qpd.stats.exact.textbook import PValue
 from qpd.stats.family import (
     BY,
     COHENS_D,
@@ -15,44 +18,29 @@ from qpd.stats.family import (
     share_of,
     two_in_each_group,
 )
-from qpd.stats.means import mean_and_spread, t_interval
-from qpd.stats.power import log_level_t, t_critical
+from qpd.stats.guarded_power import assured_rows, kept_by_guards, two_valued_kurtosis
+from qpd.stats.least_squares import compared_rows, fit_slope
+from qpd.stats.means import Inference, mean_and_spread, safest, t_margin
+from qpd.stats.power import log_level_t
 from qpd.stats.result import Result, Untestable
-from qpd.stats.sample import Sample
-from qpd.stats.welch import satterthwaite, welch_p_value
-
-_LOPSIDED = 0.2 - 1e-9
+from qpd.stats.sample import Mask, Sample
+from qpd.stats.slopes import LEAST_SQUARES, as_guards, errors_of, guard_of, textbook_slope
+from qpd.stats.tails import log_p_t
+from qpd.stats.welch import satterthwaite, welch_df, welch_p_value
 
 
 def _log_level(design: Design, rows: float) -> float:
     share = min(share_of(design), 1 - share_of(design))
-    smaller, df = rows * share, rows - 2
-    if share < _LOPSIDED:
-        # Welch's statistic now has little more than the smaller group's degrees of freedom.
-        smaller = smaller if smaller >= 10 else max(2, math.floor(smaller))
-        df = smaller - 1
-    return log_level_t(design, abs(design.effect) * math.sqrt(smaller * (1 - share)), df)
+    f_squared = design.effect**2 * share * (1 - share)
+    kurtosis = two_valued_kurtosis(share)
+    assured = max(assured_rows(design.power, f_squared, rows, kurtosis), 2 / share)
+    shift = math.sqrt(f_squared * assured * kept_by_guards(rows, kurtosis))
+    return log_level_t(design, shift, welch_df(design.effect, share, assured))
 
 
-def _power(design: Design, rows: float, log_level: float) -> float:
-    """Welch's power where the variances are equal, taking his degrees of freedom as fixed."""
-    share = share_of(design)
-    dfs = (max(1, round(rows * share) - 1), max(1, round(rows * (1 - share)) - 1))
-    side: Alternative = "two-sided" if design.alternative == "two-sided" else "greater"
-    shift = abs(design.effect) * math.sqrt(rows * share * (1 - share))
-    weight = 1 - share
-    df = satterthwaite(weight, *dfs)
-    low, high = 0.0, design.power
-    for _ in range(8):
-        middle = (low + high) / 2
-        log_p, _ = welch_p_value(t_critical(middle, shift, df), weight, *dfs, side)
-        low, high = (middle, high) if log_p <= log_level else (low, middle)
-    return high
-
-
-def _run(design: Design, question: Question, sample: Sample) -> Result:
-    values, marked = sample.values("column"), sample.split("by", least=2)
-    first, second = values[marked], values[~marked]
+def welch(sample: Sample, marked: Mask, alternative: Alternative) -> tuple[float, Inference]:
+    """The difference in means, and Welch's test of it."""
+    first, second = sample.values("column")[marked], sample.values("column")[~marked]
     first_mean, first_spread = mean_and_spread(first)
     second_mean, second_spread = mean_and_spread(second)
     if first_spread == 0 or second_spread == 0:
@@ -61,17 +49,41 @@ def _run(design: Design, question: Question, sample: Sample) -> Result:
     error = math.hypot(first_error, second_spread / math.sqrt(len(second)))
     difference = first_mean - second_mean
     weight, dfs = (first_error / error) ** 2, (len(first) - 1, len(second) - 1)
-    p_value = welch_p_value(difference / error, weight, *dfs, design.alternative)
-    log_p, method = guard_groups(p_value, values, marked, design.alternative)
+    t, df = difference / error, satterthwaite(weight, *dfs)
+    p_value = welch_p_value(t, weight, *dfs, alternative)
+    return difference, Inference(p_value, log_p_t(t, df, alternative), t_margin(error, df))
+
+
+def _run(design: Design, question: Question, sample: Sample) -> Result:
+    marked, side = sample.split("by", least=2), design.alternative
+    compared = marked[compared_rows(sample, "by")]
+    sample.require_group("by", int(min(compared.sum(), (~compared).sum())), least=2)
+    one_site = welch(sample, marked, side) if sample.strata is None else None
+    groups = replace(sample.tested["by"], values=marked.astype(float))
+    fit = fit_slope(replace(sample, tested={**sample.tested, "by": groups}), "column", "by")
+    errors, total = errors_of(sample, fit), float(fit.predictor @ fit.outcome)
+    guards = [guard_of(fit, errors.bootstrap(fit.predictor, total), side, BOOTSTRAP)]
+    guards += as_guards(count_groups(sample.values("column"), marked, side, sample.strata))
+    if one_site is None:
+        # Within sites, the sandwich statistic is what Welch's is in one.
+        sandwich, sides = errors.sandwich(fit.predictor, total)
+        p_value = PValue(welch_p_value(sandwich.t, *sides, side).log_p, SANDWICH)
+        guards.append(guard_of(fit, sandwich, side, SANDWICH)._replace(p_value=p_value))
+    difference, textbook = one_site or (fit.slope, textbook_slope(fit, side, LEAST_SQUARES))
+    return result(sample, difference, safest(textbook, *guards))
+
+
+def result(sample: Sample, difference: float, inference: Inference) -> Result:
     return sample.result(
-        log_p=log_p,
-        method=method,
+        log_p=inference.p_value.log_p,
+        method=inference.p_value.method,
         measure=f"difference in mean {sample.name('column')}: "
         f"{sample.label('by')} minus {sample.label('by', marked=False)}",
         sign=difference,
         estimate=difference,
-        interval=t_interval(difference, error, satterthwaite(weight, *dfs)),
-        withhold=sample.singles_out(values),
+        interval=inference.around(difference),
+        withhold=sample.singles_out(sample.values("column")[compared_rows(sample, "by")]),
+        textbook_log_p=inference.textbook_log_p,
     )
 
 
@@ -86,5 +98,4 @@ FAMILY = Family(
     least_rows=two_in_each_group,
     log_level=_log_level,
     run=_run,
-    power=_power,
 )

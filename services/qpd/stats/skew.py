@@ -1,0 +1,37 @@
+"""A correction of one mean's t for skew. It helps, but no test of a mean is valid on all rows."""
+
+import math
+
+from qpd.stats.sample import Floats
+
+WARNING = (
+    "The values are skewed, so the p-value of their mean may be too small. "
+    "The test corrects for this only in part."
+)
+
+
+def clear_skew(standardised: Floats) -> tuple[float, bool]:
+    """The skewness, and whether it deserves a warning.
+
+    It counts as 0 within two standard errors, so that normal rows keep their power.
+    """
+    n = len(standardised)
+    if n < 4:
+        return 0.0, False
+    skew = float(standardised**2 @ standardised) * n / ((n - 1) * (n - 2))
+    error = math.sqrt(6 * n * (n - 1) / ((n - 2) * (n + 1) * (n + 3)))
+    return skew if abs(skew) > 2 * error else 0.0, abs(skew) > max(3 * error, 0.2)
+
+
+def corrected_t(t: float, skew: float, rows: int) -> float:
+    """Student's t, moved towards 0 if the null mean lies towards the long tail.
+
+    Rows that happen to lack that tail have both too low a mean and too small a spread. This is the
+    likelihood root of a gamma law with the rows' skewness. To first order it is Johnson's (1978)
+    modified t, and unlike his it keeps rising with t.
+    """
+    stretch = -t * skew / (2 * math.sqrt(rows))
+    if stretch < 1e-6:
+        return t
+    ratio = math.sqrt(2 * (math.log1p(stretch) - stretch / (1 + stretch))) / stretch
+    return math.copysign(max(abs(t) * ratio - abs(skew) / (6 * math.sqrt(rows)), 0.0), t)
