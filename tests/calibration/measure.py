@@ -15,6 +15,7 @@ from qpd.stats.variables import Variable
 from tests.calibration.laws import Lean
 
 LEVELS = (1e-2, 1e-3, 1e-4)
+RULES = 2
 MIN_GROUP = 5
 MOST_SHORTFALL = 0.03
 STANDARD_ERRORS = 3
@@ -25,10 +26,10 @@ class Estimate(NamedTuple):
     error: float
 
 
-def samples_for(design, level):
+def samples_for(design, level, rules=RULES):
     """The fewest rows at which the design is promised its power at this level."""
     return bisect.bisect_left(
-        range(MAX_SAMPLES), True, key=lambda n: log_level(design, n) <= math.log(level)
+        range(MAX_SAMPLES), True, key=lambda n: log_level(design, n, rules) <= math.log(level)
     )
 
 
@@ -47,7 +48,9 @@ def runner(scenario):
     def log_p(rows):
         columns = {name: Column(variable, rows[name]) for name, variable in variables.items()}
         try:
-            return run_test(scenario.design, scenario.question, columns, MIN_GROUP).log_p_value
+            return run_test(
+                scenario.design, scenario.question, columns, MIN_GROUP, RULES
+            ).log_p_value
         except Untestable as reason:
             if reason.code == "not_computable":
                 raise
@@ -89,7 +92,7 @@ def delivered_power(scenario, level, runs, random):
     """The chance of a discovery at the level that the ledger would grant, under the effect."""
     log_p = runner(scenario)
     n = samples_for(scenario.design, level)
-    granted = log_level(scenario.design, n)
+    granted = log_level(scenario.design, n, RULES)
     found = []
     # An estimate too near the pass mark to tell is refined, with up to eight times the runs.
     for _ in range(8):

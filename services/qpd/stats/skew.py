@@ -11,16 +11,21 @@ WARNING = (
 
 
 def clear_skew(standardised: Floats) -> tuple[float, bool]:
-    """The skewness, and whether it deserves a warning.
+    """The skewness to correct for, and whether it deserves a warning.
 
-    It counts as 0 within two standard errors, so that normal rows keep their power.
+    It is 0 where normal rows could show as much, so that they keep their power. Otherwise it is
+    the far end of its 95% interval, as the rows that mislead are those that understate it.
     """
-    n = len(standardised)
+    n, squares = len(standardised), standardised**2
     if n < 4:
         return 0.0, False
-    skew = float(standardised**2 @ standardised) * n / ((n - 1) * (n - 2))
-    error = math.sqrt(6 * n * (n - 1) / ((n - 2) * (n + 1) * (n + 3)))
-    return skew if abs(skew) > 2 * error else 0.0, abs(skew) > max(3 * error, 0.2)
+    skew = float(squares @ standardised) * n / ((n - 1) * (n - 2))
+    if_normal = math.sqrt(6 * n * (n - 1) / ((n - 2) * (n + 1) * (n + 3)))
+    if abs(skew) <= 2 * if_normal:
+        return 0.0, False
+    influence = standardised * (squares - 3) - 1.5 * skew * squares
+    error = max(float(influence.std()) / math.sqrt(n), if_normal)
+    return skew + math.copysign(2 * error, skew), abs(skew) > max(3 * if_normal, 0.2)
 
 
 def corrected_t(t: float, skew: float, rows: int) -> float:

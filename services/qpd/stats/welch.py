@@ -11,6 +11,8 @@ from qpd.stats.design import Alternative
 from qpd.stats.exact.textbook import MOST_EXCESS, PValue, deviate_of
 from qpd.stats.tails import log_p_normal, log_p_t, log_t_tail
 
+BANERJEE_FROM = 0.5
+
 
 def satterthwaite(weight: float, first_df: float, second_df: float) -> float:
     """Degrees of freedom, given the first group's part in the variance of the difference."""
@@ -25,7 +27,7 @@ def welch_p_value(
     smaller = min(first_df, second_df)
     imbalance = 1 - smaller / max(first_df, second_df)
     # The two constants come from integrating the test's size over the ratio of the variances.
-    if t * t * imbalance > 0.5 * smaller:
+    if t * t * imbalance > BANERJEE_FROM * smaller:
         log_tail = _log_banerjee_tail(abs(t), weight, first_df, second_df)
         careful = log_p_normal(math.copysign(deviate_of(log_tail), t), alternative)
         method = "Welch's t, Banerjee's bound"
@@ -39,19 +41,6 @@ def welch_p_value(
     if careful > textbook + math.log1p(MOST_EXCESS):
         return PValue(careful, method)
     return PValue(textbook, "Welch's t")
-
-
-def welch_df(effect: float, share: float, rows: float) -> float:
-    """The degrees of freedom to price `welch_p_value` with, for the smaller group's share.
-
-    They pass from Satterthwaite's to the smaller group's own as Banerjee's bound becomes likely.
-    """
-    smaller, larger = rows * share - 1, rows * (1 - share) - 1
-    usual = satterthwaite(1 - share, smaller, larger)
-    # Even groups differ in size by chance.
-    imbalance = math.hypot(1 - share / (1 - share), 2 / math.sqrt(rows))
-    nearness = min(1.0, effect**2 * (1 - share) * imbalance / 0.5) ** 2
-    return 1 / ((1 - nearness) / usual + nearness / smaller)
 
 
 def _log_banerjee_tail(t: float, weight: float, first_df: float, second_df: float) -> float:

@@ -12,10 +12,9 @@ from qpd.stats.exact.tables import cross_table, independence_test
 from qpd.stats.exact.textbook import PValue
 from qpd.stats.family import COLUMN, GROUPS, USABLE, Effect, Family, FamilyInfo, Option
 from qpd.stats.group_means import GroupMeans, Squares
-from qpd.stats.guarded_power import assured_rows, expected_df, kept_by_guards, two_valued_kurtosis
+from qpd.stats.guarded_power import log_level_groups
 from qpd.stats.intervals import root_noncentrality
 from qpd.stats.least_squares import LEFT_OVER, compared_rows
-from qpd.stats.power import log_level_f
 from qpd.stats.question_checks import class_count
 from qpd.stats.result import Result, Untestable
 from qpd.stats.sample import Codes, Sample
@@ -25,22 +24,6 @@ from qpd.stats.variables import Variable
 
 def _smallest_share(design: Design) -> float:
     return min(design.share or 1.0, 1 / (design.groups or 2))
-
-
-def _log_level(design: Design, rows: float) -> float:
-    """The guards cost most when the smallest group alone differs, so that is what is priced."""
-    groups, f_squared = design.groups or 2, design.effect**2
-    kurtosis = two_valued_kurtosis(_smallest_share(design))
-    assured = max(assured_rows(design.power, f_squared, rows, kurtosis), groups + 1)
-    df = assured - groups
-    own_df = expected_df(assured, kurtosis, df)
-    # A t on v degrees of freedom is worth a chi-square of about (v - 1/2) log(1 + t^2 / v).
-    evidence = (own_df - 0.5) * math.log1p(f_squared * assured / own_df)
-    noncentrality = df * math.expm1(evidence / (df - 0.5))
-    kept = kept_by_guards(rows, kurtosis)
-    # The guards also take their share of the contrasts that have no effect.
-    noncentrality *= kept * noncentrality / (noncentrality + 2 * (1 - kept) * (groups - 2))
-    return log_level_f(design.power, noncentrality, groups - 1, df)
 
 
 def _check_variables(design: Design, question: Question, by_role: Mapping[str, Variable]) -> None:
@@ -117,7 +100,7 @@ FAMILY = Family(
         alternatives=("two-sided",),
     ),
     least_rows=lambda design: 2 / _smallest_share(design),
-    log_level=_log_level,
+    log_level=lambda design, rows: log_level_groups(design, _smallest_share(design), rows),
     run=_run,
     check_variables=_check_variables,
 )

@@ -15,27 +15,16 @@ from qpd.stats.family import (
     USABLE,
     Family,
     FamilyInfo,
-    share_of,
     two_in_each_group,
 )
-from qpd.stats.guarded_power import assured_rows, kept_by_guards, two_valued_kurtosis
+from qpd.stats.guarded_power import log_level_welch
 from qpd.stats.least_squares import compared_rows, fit_slope
 from qpd.stats.means import Inference, mean_and_spread, safest, t_margin
-from qpd.stats.power import log_level_t
 from qpd.stats.result import Result, Untestable
 from qpd.stats.sample import Mask, Sample
 from qpd.stats.slopes import LEAST_SQUARES, as_guards, errors_of, guard_of, textbook_slope
 from qpd.stats.tails import log_p_t
-from qpd.stats.welch import satterthwaite, welch_df, welch_p_value
-
-
-def _log_level(design: Design, rows: float) -> float:
-    share = min(share_of(design), 1 - share_of(design))
-    f_squared = design.effect**2 * share * (1 - share)
-    kurtosis = two_valued_kurtosis(share)
-    assured = max(assured_rows(design.power, f_squared, rows, kurtosis), 2 / share)
-    shift = math.sqrt(f_squared * assured * kept_by_guards(rows, kurtosis))
-    return log_level_t(design, shift, welch_df(design.effect, share, assured))
+from qpd.stats.welch import satterthwaite, welch_p_value
 
 
 def welch(sample: Sample, marked: Mask, alternative: Alternative) -> tuple[float, Inference]:
@@ -96,6 +85,6 @@ FAMILY = Family(
         roles=(COLUMN, BY),
     ),
     least_rows=two_in_each_group,
-    log_level=_log_level,
+    log_level=log_level_welch,
     run=_run,
 )
