@@ -17,6 +17,7 @@ from qpd.stats.tails import log_chi2_tail
 from qpd.stats.welch import BANERJEE_FROM, satterthwaite
 
 NORMAL_KURTOSIS = 3.0
+_EVEN_KURTOSIS = 4.0
 _MANY_ROWS = 800
 _LARGER_OF_TWO = 0.2
 """What taking the larger of two variances costs, in standard deviations of their ratio.
@@ -42,12 +43,12 @@ def predictor_kurtosis(design: Design) -> float:
 def sandwich_df(df: float, textbook_df: float) -> float:
     """The degrees of freedom that the sandwich test uses, given Bell and McCaffrey's.
 
-    A normal predictor keeps a third of the textbook's. On many rows, that loss changes little at
-    usual levels and would tax every large effect. So it is waived there, and hardly at all on few
-    rows or for a lopsided predictor.
+    A normal predictor keeps about a third of the textbook's. On many rows, that loss changes little
+    at usual levels and would tax every large effect. So it is waived there, up to a kurtosis of 4,
+    and hardly at all on few rows or for a lopsided predictor.
     """
-    evenness = min(1.0, NORMAL_KURTOSIS * df / textbook_df)
-    waived = (NORMAL_KURTOSIS - 1) * evenness / max(textbook_df, _MANY_ROWS)
+    evenness = min(1.0, _EVEN_KURTOSIS * df / textbook_df)
+    waived = (_EVEN_KURTOSIS - 1) * evenness / max(textbook_df, _MANY_ROWS)
     return 1 / max(1 / df - waived, 1 / textbook_df)
 
 
@@ -79,7 +80,11 @@ def assured(power: float, f_squared: float, rows: float, kurtosis: float) -> Ass
     further = from_predictor**2 / (math.hypot(from_errors, from_predictor) + from_errors)
     rows *= math.exp(-z * further)
     # The ratio of the sandwich variance to the textbook's has sqrt(2) times the predictor's spread.
-    lost = (_LARGER_OF_TWO + z * f_squared / (1 + f_squared)) * math.sqrt(2) * from_predictor
+    lost = (
+        (_LARGER_OF_TWO + max(z, 0.8) * f_squared / (1 + f_squared)) * math.sqrt(2) * from_predictor
+    )
+    # Where the waiver in `sandwich_df` fades, a sample that is more lopsided loses twice over.
+    kurtosis *= 1 + z * from_predictor * min(1.0, _EVEN_KURTOSIS / kurtosis) ** 2
     return Assured(rows, math.sqrt(f_squared * rows / (1 + lost)), kurtosis)
 
 
@@ -97,7 +102,7 @@ def log_level_welch(design: Design, rows: float) -> float:
     """The df pass from Satterthwaite's to the smaller group's as Banerjee's bound grows likely."""
     share = min(share_of(design), 1 - share_of(design))
     # Even groups differ in size by chance.
-    imbalance = math.hypot(1 - share / (1 - share), 2 / math.sqrt(rows))
+    imbalance = max(1 - share / (1 - share), 2.4 / math.sqrt(rows))
     bounded_from = math.sqrt(BANERJEE_FROM / (1 - share) / imbalance)
 
     def level(effect: float) -> float:
@@ -110,19 +115,21 @@ def log_level_welch(design: Design, rows: float) -> float:
 
     effect = abs(design.effect)
     # A very large effect can lose more by the bound than it gains, and must not be the dearer.
-    return max(level(effect), level(bounded_from)) if 1.5 < effect < bounded_from else level(effect)
+    return max(level(effect), level(bounded_from)) if 0.5 < effect < bounded_from else level(effect)
 
 
 def log_level_groups(design: Design, share: float, rows: float) -> float:
     """The guards cost most when the smallest group alone differs, so that is what is priced."""
     groups, power = design.groups or 2, design.power
-    fixed = assured(power, design.effect**2, rows, two_valued_kurtosis(share))
+    # Three even groups cost as much as a kurtosis of 2, by simulation.
+    kurtosis = max(two_valued_kurtosis(share), min(groups - 1, 2))
+    fixed = assured(power, design.effect**2, rows, kurtosis)
     # That group's contrast counts as the normal deviate that has the same level at this power.
     one_sided = design.model_copy(update={"alternative": "greater"})
     log_tail = log_level_t(one_sided, fixed.shift, fixed.df(terms=groups))
     shift = max(deviate_of(log_tail) + float(special.ndtri(power)), 0.0)
     # The guards take their share of the contrasts that have no effect, too.
-    taken = (groups - 2) * _LARGER_OF_TWO * math.sqrt(2 * groups / fixed.rows)
+    taken = (groups - 2) * 2 * _LARGER_OF_TWO * math.sqrt(2 * groups / fixed.rows)
     noncentrality = max(shift**2 - taken, 0.0)
     guarded = log_chi2_tail(chi2_critical(power, noncentrality, groups - 1), groups - 1)
     return max(guarded, log_level_f(power, design.effect**2 * rows, groups - 1, rows - groups))
