@@ -36,9 +36,15 @@ class Null:
     tests: tuple
     classes: int = 0
     """The number of values of `x`, if it has only a few."""
-    most: tuple | None = (1.5, 2.0)
-    """The highest rate allowed, over each level. None where nothing is promised."""
+    most: tuple = (1.5, 2.0)
+    """The highest rate allowed, over each level. Empty where nothing is promised."""
     rows: int = ROWS
+    costliness: int = 1
+    """It gets this many times fewer samples than the others."""
+
+    @property
+    def name(self):
+        return f"null: {self.label}"
 
 
 @dataclass(frozen=True)
@@ -96,9 +102,9 @@ def simulated_nulls():
 
     return [
         Null("a 10% group with 1.5 times the spread", _wider_group, GROUPS, 2),
-        *(Null("exponential", exponential, MEANS, most=None, rows=n) for n in (30, 200)),
+        *(Null("exponential", exponential, MEANS, most=(), rows=n) for n in (30, 200)),
         *(
-            Null(f"normal, with {spread} times sigma", _normal(spread), ("z",), most=None, rows=100)
+            Null(f"normal, with {spread} times sigma", _normal(spread), ("z",), most=(), rows=100)
             for spread in (1.15, 1.5)
         ),
     ]
@@ -127,9 +133,15 @@ def flchain_nulls():
         Null("creatinine, a 10% group", _unrelated(_group(0.1), y), GROUPS, 2),
         Null("creatinine, resampled kappa", _unrelated(_resampled(kappa), y), SLOPES),
         Null(
-            "creatinine's residuals on kappa, flipped", flipped, SLOPES, 0, (2.5, 2.5), len(kappa)
+            "creatinine's residuals on kappa, flipped",
+            flipped,
+            SLOPES,
+            0,
+            (2.5, 2.5),
+            len(kappa),
+            2,
         ),
-        *(Null("creatinine", alone, MEANS, most=None, rows=n) for n in (200, 2000)),
+        *(Null("creatinine", alone, MEANS, most=(), rows=n) for n in (200, 2000)),
     ]
 
 

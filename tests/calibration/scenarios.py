@@ -25,8 +25,6 @@ class Scenario:
     directions: int = 1
     null_only: bool = False
     """The population is outside what the design promises power for."""
-    short: bool = False
-    """The manual lists this design as delivering less than its power. Its level must still hold."""
 
     @property
     def name(self):
@@ -161,7 +159,7 @@ def _contrast(shares, direction):
 def _anova(label, f, shares):
     means = cache(lambda lean: f * lean.size * _contrast(shares, lean.direction))
     law = Normal(_groups(*shares), lambda rows, lean: means(lean)[rows["x"].astype(int)])
-    design = _design("anova", f, groups=len(shares))
+    design = _design("anova", f, groups=len(shares), share=min(shares))
     return Scenario(label, design, BY, law, {"x": len(shares)}, directions=4)
 
 
@@ -190,6 +188,31 @@ def _linear(label, design, question, slope, *names):
     return Scenario(label, design, question, Normal(_normals("x", *names), mean), {})
 
 
+def _lopsided(label, design, given, variance, f_squared):
+    """A slope on a predictor with few values, which has this variance."""
+    slope = math.sqrt(f_squared / variance)
+    law = Normal(given, lambda rows, lean: slope * lean.size * (rows["x"] - rows["x"].mean()))
+    question = {
+        "correlation": Question(column="y", other="x"),
+        "regression": Question(column="y", predictor="x"),
+        "snp": Question(phenotype="y", variant="x"),
+    }[design.test]
+    return Scenario(label, design, question, law, {"x": 3 if design.frequency else 2})
+
+
+def _small_group(label, test, effect, share):
+    f_squared = effect if test == "regression" else effect**2 / (1 - effect**2)
+    design = _design(test, effect, share=share)
+    return _lopsided(label, design, _two_groups(share), share * (1 - share), f_squared)
+
+
+def _measured(label, effect, frequency):
+    design = _design("snp", effect, frequency=frequency, trait="measured")
+    given = _groups((1 - frequency) ** 2, 2 * frequency * (1 - frequency), frequency**2)
+    variance = 2 * frequency * (1 - frequency)
+    return _lopsided(label, design, given, variance, effect**2 * variance)
+
+
 def _mean(label, test, d, question, alternative="two-sided"):
     law = Normal(_normals("x"), lambda rows, lean: d * lean.size + rows["x"] * (test == "paired-t"))
     return Scenario(label, _design(test, d, alternative), question, law, {})
@@ -206,9 +229,10 @@ def scenarios():
         _mean("d 0.5", "paired-t", 0.5, pair),
         _shifted("d 0.5", "two-sample-t", 0.5, 0.5, 0.5),
         _shifted("d 1.2", "two-sample-t", 1.2, 1.2, 0.5),
-        replace(_shifted("d 1, 1:4", "two-sample-t", 1.0, 1.0, 0.2), short=True),
+        _shifted("d 1, 1:4", "two-sample-t", 1.0, 1.0, 0.2),
         _shifted("d 0.5, 1:4", "two-sample-t", 0.5, 0.5, 0.2),
         _shifted("d 0.8, 1:20", "two-sample-t", 0.8, 0.8, ONE_IN_21),
+        _shifted("d 1.1, 1.5%", "two-sample-t", 1.1, 1.1, 0.015),
         _shifted("1:20, spreads 1:2", "two-sample-t", 1.5, 0.8, ONE_IN_21, spread=0.5),
         _ranks("0.6", 0.6, 0.5),
         _ranks("0.75", 0.75, 0.5),
@@ -223,6 +247,7 @@ def scenarios():
         _two_proportions("h -0.4 from 0.4, 1:20", -0.4, 0.4, ONE_IN_21),
         _two_proportions("h 0.3 from 0.01, 1:20", 0.3, 0.01, ONE_IN_21, frequency=0.01),
         _linear("r 0.3", _design("correlation", 0.3), pair, 0.3 / math.sqrt(0.91)),
+        _small_group("r 0.2, 1:20", "correlation", 0.2, ONE_IN_21),
         _table("1% allele with 1:20 status", 0.08, lopsided, rare, "correlation", True),
         _table("w 0.15, 2 by 2", 0.15, (0.5, 0.5), (0.6, 0.4)),
         _table("w 0.2, 3 by 3", 0.2, (0.3, 0.3, 0.4), (0.25, 0.5, 0.25)),
@@ -253,10 +278,13 @@ def scenarios():
             "age",
             "height",
         ),
+        _small_group("f² 0.018, a group of 1.5%", "regression", 0.018, 0.015),
         _logrank("1.8, 60% events", 1.8, 0.6, 0.5),
         _logrank("0.6, 5 tied times", 0.6, 0.5, 0.5, ticks=5),
         _logrank("3, 10% events, 1:20", 3.0, 0.1, ONE_IN_21),
         _logrank("0.4, 50% events, 1:20", 0.4, 0.5, ONE_IN_21),
+        _measured("measured, 0.25, 30% allele", 0.25, 0.3),
+        _measured("measured, 0.9, 1% allele", 0.9, 0.01),
         _snp("1.5, 30% allele", 1.5, 0.3, 0.5),
         _snp("10, 30% allele", 10.0, 0.3, 0.5),
         _snp("4, 1% allele", 4.0, 0.01, 0.5),

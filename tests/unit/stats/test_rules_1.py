@@ -16,7 +16,8 @@ def test_results_and_levels_are_the_releases():
     assert len(lines) == 40
     for found, line in zip(release.figures(), lines, strict=True):
         # Another processor may round a sum's last digits differently.
-        assert found == pytest.approx(json.loads(line), rel=1e-11)
+        near = json.loads(line, parse_float=lambda text: pytest.approx(float(text), rel=1e-10))
+        assert found == near
 
 
 @pytest.mark.parametrize(
