@@ -10,7 +10,7 @@ from qpd.stats.design import Question
 from qpd.stats.question_checks import class_count, counts_alleles
 from qpd.stats.result import Untestable
 from qpd.stats.sex_linkage import looks_sex_linked, sex_codes
-from qpd.stats.strata import Codes, Mask, informative
+from qpd.stats.strata import Codes, Mask, informative, varies_in
 from qpd.stats.subgroups import Condition
 from qpd.stats.variables import variable_key
 
@@ -65,6 +65,9 @@ def select(
 
     if rows.any() and _varies(origins.sites[rows | rest]):
         rows, rest = narrowed(origins.sites, max(min_group, 2))
+        for role, column in tested.items():
+            if role != "event" and _only_tells_sites_apart(column, rows, origins.sites):
+                raise _nothing_to_compare([column], max(min_group, 2))
     sexes = _sexes_to_split_by(tested, origins)
     if sexes is None or not _varies(sexes[rows]):
         return Selection(rows, rest, origins.sites)
@@ -74,6 +77,12 @@ def select(
 
 def _varies(codes: Codes) -> bool:
     return bool((codes != codes[:1]).any())
+
+
+def _only_tells_sites_apart(column: Column, rows: Mask, sites: Codes) -> bool:
+    """As a site column does."""
+    values = column.values[rows]
+    return bool(np.ptp(values) and not varies_in(sites[rows], values).any())
 
 
 def _may_be_genotype(column: Column) -> bool:
