@@ -19,7 +19,7 @@ from qpd.messages.fields import CUSTODIAN
 from qpd.messages.keys import PrivateKey
 from qpd.messages.signing import SignedCommand, sign
 from qpd.stats.design import Design
-from qpd.stats.registry import effect_scale, null_kind, run_test
+from qpd.stats.registry import effect_scale, null_kind, run_test, sites_disagree
 from qpd.stats.result import Result, Untestable
 from qpd.stats.rounding import rounded
 
@@ -97,7 +97,12 @@ def compute(job: Job, store: SampleStore) -> Result | Void:
     if job.rules > 1 and null_kind(design.test) == "association":
         origins = rows.origins(columns[name].variable for name in question.tested().values())
     try:
-        return run_test(design, question, columns, job.min_group, job.rules, origins)
+        result = run_test(design, question, columns, job.min_group, job.rules, origins)
+        is_published = job.shown[result.log_p_value <= job.log_level] == "result"
+        if origins is None or result.sites == 1 or not is_published:
+            return result
+        disagree = sites_disagree(design, question, columns, job.min_group, origins)
+        return result.model_copy(update={"sites_disagree": disagree})
     except Untestable as error:
         return Void(code=error.code, message=str(error))
     except (MemoryError, OSError, ImportError):
@@ -117,7 +122,7 @@ def judge(job: Job, store: SampleStore) -> tuple[int, ...] | None:
     """
     if not (job.claim.signals or job.beside):
         return None
-    return correlated_with(job.command, job.signals(), job.beside, job.rows(store).columns)
+    return correlated_with(job.command, job.signals(), job.beside, job.rows(store))
 
 
 def report(

@@ -1,40 +1,41 @@
 """The custodian's judgement of whether a discovery is an earlier one seen again."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
+from qpd.custodian.rows import Rows
 from qpd.custodian.store import AbsentVariable
 from qpd.ledger.state import Request
 from qpd.messages.commands import RequestTest
 from qpd.stats.registry import null_kind
 from qpd.stats.result import Untestable
 
-if TYPE_CHECKING:
-    from qpd.stats.column import Column
-
-ReadColumns = Callable[[Sequence[str]], Mapping[str, "Column"]]
-
 _AT_ONCE = 16
 """Earlier discoveries whose columns are read together, as each read opens every deposit."""
 
 
 def correlated_with(
-    command: RequestTest, signals: Iterable[Request], beside: Sequence[Request], read: ReadColumns
+    command: RequestTest, signals: Iterable[Request], beside: Sequence[Request], rows: Rows
 ) -> tuple[int, ...] | None:
     """The signal most like this test. If none is, the open tests that are, which may become one."""
     from qpd.stats.signals import Statistic, likeness
 
-    kind, question = null_kind(command.design.test), command.question
-    new = Statistic(command.design.test, question, read(question.names()))
+    kind = null_kind(command.design.test)
+
+    def statistics(commands: Sequence[RequestTest]) -> list[Statistic]:
+        columns = rows.columns([name for each in commands for name in each.question.names()])
+        variables = (column.variable for column in columns.values())
+        origins = rows.origins(variables) if kind == "association" else None
+        return [Statistic(each.design.test, each.question, columns, origins) for each in commands]
+
+    (new,) = statistics([command])
 
     def alike(others: Iterable[Request]) -> Iterator[tuple[float, int]]:
         rivals = (each for each in others if null_kind(each.command.design.test) == kind)
         while batch := list(itertools.islice(rivals, _AT_ONCE)):
-            columns = read([name for each in batch for name in each.command.question.names()])
-            for each in batch:
-                earlier = Statistic(each.command.design.test, each.command.question, columns)
+            read = statistics([each.command for each in batch])
+            for each, earlier in zip(batch, read, strict=True):
                 with suppress(Untestable):  # Later rows can spoil an earlier test.
                     if (found := likeness(new, earlier)) >= 1:
                         yield found, each.number

@@ -1,6 +1,6 @@
 """Which variable plainly is sex. An audit repeats the choice, so it belongs to the rules."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from qpd.custodian.storage.reader import Catalogue
@@ -8,8 +8,9 @@ from qpd.custodian.store import SampleStore
 from qpd.stats.variables import Variable, variable_key
 
 if TYPE_CHECKING:
-    from qpd.custodian.same_signal import ReadColumns
     from qpd.stats.column import Column
+
+ReadColumns = Callable[[Sequence[str]], Mapping[str, "Column"]]
 
 _NAMES = (
     *("sex", "genetic_sex", "genetic sex", "reported_sex", "sex_at_birth", "sex at birth"),
@@ -20,7 +21,7 @@ _NAMES = (
 _PAIRS = (("female", "male"), ("f", "m"), ("woman", "man"), ("women", "men"), ("1", "2"))
 
 
-def sex_column(store: SampleStore, digests: Sequence[str], read: "ReadColumns") -> "Column | None":
+def sex_column(store: SampleStore, digests: Sequence[str], read: ReadColumns) -> "Column | None":
     """It has two values. Any further one, such as "unknown", counts as missing."""
     import numpy as np
 

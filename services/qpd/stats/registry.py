@@ -33,9 +33,11 @@ __all__ = [
     "log_level",
     "log_level_on_rows",
     "menu_effects",
+    "must_vary",
     "null_kind",
     "run_test",
     "short_power",
+    "sites_disagree",
 ]
 
 FAMILY_NAMES: tuple[str, ...] = (
@@ -115,6 +117,11 @@ def effect_scale(design: Design) -> Effect:
 def describe(test: str) -> FamilyInfo:
     """A family's effect, options and variables. This loads the family, and SciPy with it."""
     return _family(test).info
+
+
+def must_vary(test: str) -> tuple[str, ...]:
+    """The roles in which a site needs two values to add anything to the test."""
+    return _family(test).must_vary
 
 
 def menu_effects(test: str, alternative: str = "two-sided") -> tuple[float, ...]:
@@ -211,3 +218,17 @@ def run_test(
         return result.model_copy(update=dict.fromkeys(ADDED_BY_RULES_2))
     origins = origins if null_kind(design.test) == "association" else None
     return run_on_complete_rows(family, design, question, columns, min_group, origins)
+
+
+def sites_disagree(
+    design: Design,
+    question: Question,
+    columns: Mapping[str, "Column"],
+    min_group: int,
+    origins: "Origins",
+) -> bool | None:
+    """For a test that `run_test` gave a result. It runs the test again in each large site."""
+    from qpd.stats import agreement
+
+    family = _family_for(design, 2)
+    return agreement.sites_disagree(family, design, question, columns, min_group, origins)

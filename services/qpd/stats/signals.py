@@ -1,7 +1,8 @@
 """Whether two tests see the same signal: how far their statistics are correlated on these rows.
 
 Two means correlate as their columns do. Two associations correlate at about r(their predictors)
-times r(their outcomes), paired in whichever way gives more. Only rows that both tests read count.
+times r(their outcomes), paired in whichever way gives more. Only rows that both tests read count,
+and they are compared within strata, as the tests compare them.
 """
 
 import math
@@ -12,8 +13,11 @@ import numpy as np
 from qpd.stats.column import Column
 from qpd.stats.covariates import covariate_basis, standardised
 from qpd.stats.design import Question
-from qpd.stats.registry import describe, null_kind
-from qpd.stats.sample import Floats, Mask, Sample, rows_read, sample_of
+from qpd.stats.registry import describe, must_vary, null_kind
+from qpd.stats.result import Untestable
+from qpd.stats.sample import Sample, sample_of
+from qpd.stats.selection import Origins, rows_read, select
+from qpd.stats.strata import Codes, Floats, Mask, centred
 from qpd.stats.variables import variable_key
 
 _LEAST_CORRELATION = 0.1
@@ -26,9 +30,18 @@ _MOST_DEMANDED_OF_RARE = 0.15
 class Statistic:
     """A test's variables, as the columns that its statistic is built from."""
 
-    def __init__(self, test: str, question: Question, columns: Mapping[str, Column]) -> None:
+    def __init__(
+        self,
+        test: str,
+        question: Question,
+        columns: Mapping[str, Column],
+        origins: Origins | None = None,
+    ) -> None:
         self._test, self._question, self._columns = test, question, columns
-        self.rows = rows_read(question, columns)[0]
+        try:
+            self.rows, _, self._strata, _ = select(question, columns, origins, must_vary(test), 1)
+        except Untestable:
+            self.rows, self._strata = np.zeros_like(rows_read(question, columns)[0]), None
         self.size = int(np.count_nonzero(self.rows))
         self.covariates = frozenset(map(variable_key, question.covariates))
         self._on_all_rows: dict[frozenset[str], list[Floats]] = {}
@@ -39,10 +52,12 @@ class Statistic:
         if covariates not in known:
             names = (name for name in self._question.covariates if variable_key(name) in covariates)
             question = self._question.model_copy(update={"covariates": tuple(names)})
-            sample = sample_of(question, self._columns, rows, 1)
+            sample = sample_of(question, self._columns, rows, 1, self._strata)
             basis = covariate_basis(sample)
+            if sample.strata is not None:
+                basis = _apart_from(basis[:, :0], basis, sample.strata)
             known[covariates] = [
-                _apart_from(basis, side) for side in _raw_sides(self._test, sample)
+                _apart_from(basis, side, sample.strata) for side in _raw_sides(self._test, sample)
             ]
         return known[covariates]
 
@@ -138,12 +153,18 @@ def _indicators(values: Floats) -> Floats:
 def _excess_events(sample: Sample) -> Floats:
     """Each row's event less its Nelson-Aalen hazard, which is what the log-rank test sums."""
     events = sample.indicator("event")
-    _, places, counts = np.unique(sample.values("column"), return_inverse=True, return_counts=True)
-    at_risk = np.cumsum(counts[::-1])[::-1]
+    places = np.unique(sample.values("column"), return_inverse=True)[1]
+    if sample.strata is not None:
+        places = places + sample.size * sample.strata
+    moments, places, counts = np.unique(places, return_inverse=True, return_counts=True)
+    strata = moments // sample.size
+    at_risk = np.cumsum(np.bincount(strata, counts))[strata] - np.cumsum(counts) + counts
+    # The hazard runs on from one stratum into the next, but a stratum's mean is taken out later.
     return np.asarray(events - np.cumsum(np.bincount(places, events) / at_risk)[places])
 
 
-def _apart_from(basis: Floats, side: Floats) -> Floats:
+def _apart_from(basis: Floats, side: Floats, strata: Codes | None = None) -> Floats:
     """An orthonormal basis of what is left of a side. It is empty if nothing but rounding is."""
-    vectors, lengths, _ = np.linalg.svd(side - basis @ (basis.T @ side), full_matrices=False)
+    left = side if strata is None else centred(strata, side)
+    vectors, lengths, _ = np.linalg.svd(left - basis @ (basis.T @ left), full_matrices=False)
     return np.asarray(vectors[:, lengths > 1e-7 * np.linalg.norm(side)])

@@ -17,7 +17,6 @@ def run(
     covariates=(),
     sex=None,
     subgroup=None,
-    compare=False,
     **roles,
 ):
     columns = {role: as_column(role, values) for role, values in roles.items()}
@@ -34,6 +33,5 @@ def run(
         columns | extra,
         5,
         2,
-        origins,
-        **({"compare_sites": True} if compare else {}),
+        origins
     )

@@ -1,14 +1,14 @@
 """Whether one group's values tend to exceed the other's, by their ranks."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import special
 
 from qpd.stats.design import Alternative, Design, Question
 from qpd.stats.exact.permutation import Integers, Permutation
-from qpd.stats.exact.textbook import PValue, log_p_from_tails
+from qpd.stats.exact.textbook import MOST_EXCESS, PValue, log_p_from_tails
 from qpd.stats.exact.tilting import ConditionalScore
 from qpd.stats.family import (
     BY,
@@ -22,6 +22,8 @@ from qpd.stats.family import (
     two_in_each_group,
 )
 from qpd.stats.likelihood_power import Signal
+from qpd.stats.exact.stratified import StratifiedPermutation
+from qpd.stats.ranks import Ties, brunner_munzel_level, superiority
 from qpd.stats.result import Result
 from qpd.stats.sample import Sample
 from qpd.stats.tails import Z_95, log_normal_tail
@@ -58,18 +60,27 @@ def _signal(design: Design) -> Signal:
     return Signal.from_moments(rate, variance, lost=rate / balance)
 
 
-def _p_value(ranks: Permutation, alternative: Alternative) -> PValue:
+def unguarded_level(design: Design, rows: float) -> float:
+    return _signal(design).log_level(design, rows)
+
+
+def _log_level(design: Design, rows: float) -> float:
+    return max(unguarded_level(design, rows), brunner_munzel_level(design, rows))
+
+
+def _rank_sum_test(ranks: Permutation, alternative: Alternative) -> tuple[PValue, float]:
+    """The p-value, and that of the normal approximation."""
     spread = ranks.spread * math.sqrt(ranks.total / (ranks.total - 1))
-    smallest = min(ranks.drawn, ranks.total - ranks.drawn)
-    if smallest <= _SMALL_GROUP or not ranks.normal_holds(alternative, spread):
-        return ranks.exact_test(alternative)
     # The scores are twice the ranks, so half a rank is one unit of score.
     log_p = log_p_from_tails(
         lambda side: log_normal_tail((side * ranks.deviation - 1 / ranks.step) / spread),
         ranks.deviation,
         alternative,
     )
-    return PValue(log_p, "Mann-Whitney normal approximation")
+    smallest = min(ranks.drawn, ranks.total - ranks.drawn)
+    if smallest <= _SMALL_GROUP or not ranks.normal_holds(alternative, spread):
+        return ranks.exact_test(alternative), log_p
+    return PValue(log_p, "Mann-Whitney normal approximation"), log_p
 
 
 def _estimate(first: Integers, second: Integers) -> tuple[float, tuple[float, float] | None]:
@@ -86,24 +97,41 @@ def _estimate(first: Integers, second: Integers) -> tuple[float, tuple[float, fl
     return chance, (special.expit(centre - margin), special.expit(centre + margin))
 
 
-def _run(design: Design, question: Question, sample: Sample) -> Result:
-    marked = sample.split("by", least=2)
+def _run(design: Design, question: Question, sample: Sample, guarded: bool = True) -> Result:
+    marked, alternative = sample.split("by", least=2), design.alternative
     codes, sizes = sample.classes("column")
-    first = np.bincount(codes[marked], minlength=len(sizes))
-    ranks = Permutation(2 * np.cumsum(sizes) - sizes, sizes, first)
-    log_p, method = _p_value(ranks, design.alternative)
-    estimate, interval = _estimate(first, sizes - first)
+    ties = Ties.of(codes, marked, sample.strata)
+    ranks: Permutation | StratifiedPermutation
+    if sample.strata is None:
+        ranks = Permutation(2 * np.cumsum(sizes) - sizes, sizes, ties.first)
+        p_value, textbook = _rank_sum_test(ranks, alternative)
+        found = superiority(ties)
+        estimate, interval = _estimate(ties.first, ties.second)
+    else:
+        ranks = ties.permutation()
+        p_value = ranks.trend_test(alternative, "van Elteren")
+        found, textbook = superiority(ties), ranks.textbook_log_p(alternative)
+        estimate, interval = found.chance, found.interval()
+    # With two values, P(X > Y) is a half only if the groups have one distribution.
+    if guarded and len(sizes) > 2:
+        log_p = found.log_p(alternative)
+        if log_p > p_value.log_p + math.log1p(MOST_EXCESS):
+            p_value = PValue(log_p, "Brunner-Munzel")
     return sample.result(
-        log_p=log_p,
-        method=method,
+        log_p=p_value.log_p,
+        method=p_value.method,
         measure=f"chance that {sample.name('column')} is higher with {sample.label('by')} "
         f"than with {sample.label('by', marked=False)}",
         sign=ranks.deviation,
         estimate=estimate,
         interval=interval,
-        withhold=sample.singles_out(sample.values("column")),
+        withhold=sample.singles_out(sample.values("column"), marked),
+        textbook_log_p=textbook,
     )
 
+
+run_unguarded = partial(_run, guarded=False)
+"""The test of whether the groups have one distribution, which unequal spreads make reject."""
 
 FAMILY = Family(
     info=FamilyInfo(
@@ -114,6 +142,7 @@ FAMILY = Family(
         roles=(COLUMN, BY),
     ),
     least_rows=two_in_each_group,
-    log_level=lambda design, rows: _signal(design).log_level(design, rows),
+    log_level=_log_level,
     run=_run,
+    must_vary=("by",),
 )
