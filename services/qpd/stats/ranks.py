@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from qpd.stats.design import Alternative, Design
-from qpd.stats.family import share_of
-from qpd.stats.power import log_sides, normal_critical
 from qpd.stats.exact.permutation import Integers
 from qpd.stats.exact.stratified import StratifiedPermutation
+from qpd.stats.family import share_of
+from qpd.stats.power import log_sides, normal_critical
 from qpd.stats.strata import Codes, Floats, Mask, sums_by
 from qpd.stats.tails import Z_95, log_p_t, log_t_tail
 

@@ -13,7 +13,16 @@ from qpd.stats.covariates import standardised
 from qpd.stats.design import Alternative, Design, Question
 from qpd.stats.exact.coarse import count_groups, safer
 from qpd.stats.exact.textbook import PValue
-from qpd.stats.families import anova, correlation, paired_t, regression, t, two_sample_t, z
+from qpd.stats.families import (
+    anova,
+    correlation,
+    mann_whitney,
+    paired_t,
+    regression,
+    t,
+    two_sample_t,
+    z,
+)
 from qpd.stats.family import USABLE, Family, share_of
 from qpd.stats.group_means import Squares
 from qpd.stats.least_squares import fit_slope
@@ -45,6 +54,10 @@ def as_released(family: Family) -> Family:
             return replace(family, run=_t)
         case "two-sample-t":
             return replace(family, log_level=_student_level, run=_two_sample_t, power=_welch_power)
+        case "mann-whitney":
+            return replace(
+                family, log_level=mann_whitney.unguarded_level, run=mann_whitney.run_unguarded
+            )
         case "correlation":
             return replace(
                 family,

@@ -27,11 +27,4 @@ def run(
         extra["subgroup"] = Column(number("subgroup", 0, 1), np.asarray(subgroup, float))
     origins = Origins(np.asarray(sites, np.intp), None if sex is None else as_column("sex", sex))
     chosen = design(test, alternative)
-    return run_test(
-        chosen,
-        question,
-        columns | extra,
-        5,
-        2,
-        origins
-    )
+    return run_test(chosen, question, columns | extra, 5, 2, origins)

@@ -8,6 +8,7 @@ from scipy import special
 
 from qpd.stats.design import Alternative, Design, Question
 from qpd.stats.exact.permutation import Integers, Permutation
+from qpd.stats.exact.stratified import StratifiedPermutation
 from qpd.stats.exact.textbook import MOST_EXCESS, PValue, log_p_from_tails
 from qpd.stats.exact.tilting import ConditionalScore
 from qpd.stats.family import (
@@ -22,7 +23,6 @@ from qpd.stats.family import (
     two_in_each_group,
 )
 from qpd.stats.likelihood_power import Signal
-from qpd.stats.exact.stratified import StratifiedPermutation
 from qpd.stats.ranks import Ties, brunner_munzel_level, superiority
 from qpd.stats.result import Result
 from qpd.stats.sample import Sample
