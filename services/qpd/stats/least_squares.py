@@ -1,13 +1,15 @@
 """The least-squares slope of one column on another, within sites and given the covariates."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qpd.stats.covariates import collinear, covariate_basis, standardised
 from qpd.stats.result import Untestable
-from qpd.stats.sample import Codes, Floats, Mask, Sample, no_variation
+from qpd.stats.sample import Sample, no_variation
+from qpd.stats.strata import Codes, Floats, centred, renumbered, varies_in
 
 LEFT_OVER = 1e-18
 """A sum of squares that falls to this share of what it was is rounding error."""
@@ -32,30 +34,33 @@ def site_codes(sample: Sample) -> Codes:
 
 def within_sites(values: Floats, strata: Codes | None) -> Floats:
     """Centred values less their site's mean, which fits a term for each site (Frisch-Waugh)."""
-    if strata is None:
-        return values
-    return values - (np.bincount(strata, values) / np.bincount(strata))[strata]
+    return values if strata is None else centred(strata, values[:, None])[:, 0]
 
 
-def compared_rows(sample: Sample, role: str) -> Mask:
-    """The rows of the sites in which this variable varies. An estimate rests on these alone."""
-    if sample.strata is None:
-        return np.ones(sample.size, np.bool_)
-    values, strata = sample.values(role), sample.strata
-    example = np.empty(strata.max() + 1)
-    example[strata] = values
-    rows: Mask = (np.bincount(strata, values != example[strata]) > 0)[strata]
-    if not rows.any():
+def with_values(sample: Sample, role: str, values: Floats) -> Sample:
+    """The sample with one variable coded another way."""
+    column = replace(sample.tested[role], values=values)
+    return replace(sample, tested={**sample.tested, role: column})
+
+
+def require_variation_in_sites(sample: Sample, role: str) -> None:
+    if sample.strata is not None and not varies_in(sample.strata, sample.values(role)).any():
         raise Untestable("no_variation", f"{sample.name(role)!r} does not vary within any site.")
-    return rows
 
 
-def describes_few(sample: Sample, outcome_role: str, predictor_role: str) -> bool:
-    """Whether a slope would rest on a handful of people."""
-    rows = compared_rows(sample, outcome_role) & compared_rows(sample, predictor_role)
-    return not rows.any() or any(
-        sample.singles_out(sample.values(role)[rows]) for role in (outcome_role, predictor_role)
-    )
+def describes_few(sample: Sample, *roles: str) -> bool:
+    """Whether an estimate would rest on a handful of people.
+
+    Only the sites in which both variables vary have a part in it.
+    """
+    columns = [sample.values(role) for role in roles]
+    if sample.strata is not None:
+        rows = np.logical_and.reduce([varies_in(sample.strata, each) for each in columns])
+        if not rows.any():
+            return True
+        columns = [values[rows] for values in columns]
+        sample = replace(sample, size=len(columns[0]), strata=renumbered(sample.strata[rows]))
+    return any(map(sample.singles_out, columns))
 
 
 def fit_slope(sample: Sample, outcome_role: str, predictor_role: str) -> Slope:
@@ -66,7 +71,7 @@ def fit_slope(sample: Sample, outcome_role: str, predictor_role: str) -> Slope:
     fitted, leverage = 1, np.full(sample.size, 1 / sample.size)
     if sample.strata is not None:
         for role in (predictor_role, outcome_role):
-            compared_rows(sample, role)
+            require_variation_in_sites(sample, role)
         outcome, predictor = (within_sites(each, sample.strata) for each in (outcome, predictor))
         sizes = np.bincount(sample.strata)
         fitted, leverage = len(sizes), 1 / sizes[sample.strata]
@@ -101,7 +106,6 @@ def fit_slope(sample: Sample, outcome_role: str, predictor_role: str) -> Slope:
 
 def _basis_within_sites(basis: Floats, strata: Codes) -> Floats:
     """A covariate that is constant in each site, as the intercept is, drops out."""
-    centred = np.column_stack([within_sites(column, strata) for column in basis.T])
-    vectors, lengths, _ = np.linalg.svd(centred, full_matrices=False)
+    vectors, lengths, _ = np.linalg.svd(centred(strata, basis), full_matrices=False)
     kept: Floats = vectors[:, lengths > 1e-7]
     return kept

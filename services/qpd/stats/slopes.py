@@ -53,6 +53,7 @@ def count_slope(
         covariate_basis(sample),
         alternative,
         step=0 if scores is None else 1,
+        strata=sample.strata,
     ).p_value
 
 

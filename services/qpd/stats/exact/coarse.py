@@ -11,6 +11,7 @@ import numpy as np
 from qpd.stats.design import Alternative
 from qpd.stats.exact.counts import binomial
 from qpd.stats.exact.permutation import permutation_of
+from qpd.stats.exact.stratified import stratified_permutation_of
 from qpd.stats.exact.textbook import MOST_EXCESS, PValue
 from qpd.stats.sample import Codes, Floats, Mask
 
@@ -54,4 +55,9 @@ def count_groups(
     scores = coarse_scores(values)
     if scores is None:
         return None
-    return permutation_of(scores, marked).trend_test(alternative, "trend in counts")
+    table = (
+        permutation_of(scores, marked)
+        if strata is None
+        else stratified_permutation_of(scores, marked, strata)
+    )
+    return table.trend_test(alternative, "trend in counts")

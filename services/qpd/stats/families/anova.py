@@ -8,13 +8,14 @@ import numpy as np
 from qpd.stats.covariates import standardised
 from qpd.stats.design import Design, Question, QuestionError
 from qpd.stats.exact.coarse import safer, yes_or_no
+from qpd.stats.exact.stratified_tables import cross_tables, stratified_independence_test
 from qpd.stats.exact.tables import cross_table, independence_test
 from qpd.stats.exact.textbook import PValue
 from qpd.stats.family import COLUMN, GROUPS, USABLE, Effect, Family, FamilyInfo, Option
 from qpd.stats.group_means import GroupMeans, Squares
 from qpd.stats.guarded_power import log_level_groups
 from qpd.stats.intervals import root_noncentrality
-from qpd.stats.least_squares import LEFT_OVER, compared_rows
+from qpd.stats.least_squares import LEFT_OVER, describes_few
 from qpd.stats.question_checks import class_count
 from qpd.stats.result import Result, Untestable
 from qpd.stats.sample import Codes, Sample
@@ -37,8 +38,7 @@ def _check_variables(design: Design, question: Question, by_role: Mapping[str, V
 
 def groups_of(sample: Sample) -> Codes:
     groups, sizes = sample.classes("by")
-    compared = np.bincount(groups[compared_rows(sample, "by")])
-    sample.require_group("by", int(compared[compared > 0].min()))
+    sample.require_group("by", int(sizes.min()))
     sample.require_rows(len(sizes) + 1)
     return groups
 
@@ -55,7 +55,10 @@ def count(sample: Sample, groups: Codes) -> PValue | None:
     cases = yes_or_no(sample.values("column"))
     if cases is None:
         return None
-    return independence_test(cross_table(groups, cases.astype(np.int64)))
+    outcomes = cases.astype(np.int64)
+    if sample.strata is None:
+        return independence_test(cross_table(groups, outcomes))
+    return stratified_independence_test(cross_tables(groups, outcomes, sample.strata))[0]
 
 
 def _run(design: Design, question: Question, sample: Sample) -> Result:
@@ -81,7 +84,7 @@ def result(
         sign=0,
         estimate=estimate,
         interval=(low / root, max(high / root, estimate)),
-        withhold=sample.singles_out(sample.values("column")[compared_rows(sample, "by")]),
+        withhold=describes_few(sample, "column", "by"),
         textbook_log_p=textbook_log_p,
     )
 

@@ -1,13 +1,12 @@
 """The association of a variant with a measured trait: `snp` where the design has a `trait`."""
 
 import math
-from dataclasses import replace
 
 from qpd.stats.design import Design, Question
 from qpd.stats.families import snp
 from qpd.stats.family import COVARIATES, USABLE, Effect, Family, FamilyInfo, Option
 from qpd.stats.guarded_power import least_slope_rows, log_level_slope
-from qpd.stats.least_squares import describes_few, fit_slope
+from qpd.stats.least_squares import describes_few, fit_slope, with_values
 from qpd.stats.result import Result
 from qpd.stats.sample import Sample
 from qpd.stats.slopes import LEAST_SQUARES, count_slope, guarded_slope
@@ -21,8 +20,7 @@ def _log_level(design: Design, rows: float) -> float:
 
 def _run(design: Design, question: Question, sample: Sample) -> Result:
     copies, allele = snp._counted(question, sample)
-    variant = replace(sample.tested["variant"], values=copies)
-    sample = replace(sample, tested={**sample.tested, "variant": variant})
+    sample = with_values(sample, "variant", copies)
     fit = fit_slope(sample, "phenotype", "variant")
     counted = count_slope(sample, sample.values("phenotype"), copies, design.alternative)
     inference = guarded_slope(sample, fit, design.alternative, LEAST_SQUARES, counted)

@@ -1,7 +1,6 @@
 """The difference between two groups' means: by Welch's test, or least squares within sites."""
 
 import math
-from dataclasses import replace
 
 from qpd.stats.contrasts import BOOTSTRAP, SANDWICH
 from qpd.stats.design import Alternative, Design, Question
@@ -18,7 +17,7 @@ from qpd.stats.family import (
     two_in_each_group,
 )
 from qpd.stats.guarded_power import log_level_welch
-from qpd.stats.least_squares import compared_rows, fit_slope
+from qpd.stats.least_squares import describes_few, fit_slope, with_values
 from qpd.stats.means import Inference, mean_and_spread, safest, t_margin
 from qpd.stats.result import Result, Untestable
 from qpd.stats.sample import Mask, Sample
@@ -45,11 +44,8 @@ def welch(sample: Sample, marked: Mask, alternative: Alternative) -> tuple[float
 
 def _run(design: Design, question: Question, sample: Sample) -> Result:
     marked, side = sample.split("by", least=2), design.alternative
-    compared = marked[compared_rows(sample, "by")]
-    sample.require_group("by", int(min(compared.sum(), (~compared).sum())), least=2)
     one_site = welch(sample, marked, side) if sample.strata is None else None
-    groups = replace(sample.tested["by"], values=marked.astype(float))
-    fit = fit_slope(replace(sample, tested={**sample.tested, "by": groups}), "column", "by")
+    fit = fit_slope(with_values(sample, "by", marked.astype(float)), "column", "by")
     errors, total = errors_of(sample, fit), float(fit.predictor @ fit.outcome)
     guards = [guard_of(fit, errors.bootstrap(fit.predictor, total), side, BOOTSTRAP)]
     guards += as_guards(count_groups(sample.values("column"), marked, side, sample.strata))
@@ -71,7 +67,7 @@ def result(sample: Sample, difference: float, inference: Inference) -> Result:
         sign=difference,
         estimate=difference,
         interval=inference.around(difference),
-        withhold=sample.singles_out(sample.values("column")[compared_rows(sample, "by")]),
+        withhold=describes_few(sample, "column", "by"),
         textbook_log_p=inference.textbook_log_p,
     )
 
