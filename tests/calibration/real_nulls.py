@@ -92,6 +92,11 @@ def _wider_group(random, shape):
     return x, random.standard_normal(shape) * (1 + x / 2)
 
 
+def _wider_skewed_group(random, shape):
+    x = _group(0.1)(random, shape)
+    return x, (random.standard_exponential(shape) - 1) * (1 + x / 2)
+
+
 def _normal(spread):
     return lambda random, shape: (None, spread * random.standard_normal(shape))
 
@@ -102,6 +107,14 @@ def simulated_nulls():
 
     return [
         Null("a 10% group with 1.5 times the spread", _wider_group, GROUPS, 2),
+        Null(
+            "exponential, a 10% group with 1.5 times the spread",
+            _wider_skewed_group,
+            ("two-sample-t", "regression"),
+            2,
+            (),
+            300,
+        ),
         *(Null("exponential", exponential, MEANS, most=(), rows=n) for n in (30, 200)),
         *(
             Null(f"normal, with {spread} times sigma", _normal(spread), ("z",), most=(), rows=100)

@@ -15,11 +15,14 @@ import numpy as np
 from qpd.stats.exact.bootstrap import Histogram, discount, histogram
 from qpd.stats.guarded_power import sandwich_df
 from qpd.stats.sample import Codes, Floats
+from qpd.stats.skew import corrected_t
 from qpd.stats.welch import satterthwaite
 
 SANDWICH = "sandwich t (HC2)"
 BOOTSTRAP = "saddlepoint bootstrap"
 _FITTED_EXACTLY = 1e-8
+_CORRECTED_UP_TO = 5.0
+"""Beyond this t the correction for skew stays as it is, or it would halve a large effect."""
 
 
 class Statistic(NamedTuple):
@@ -47,6 +50,7 @@ class Cells(NamedTuple):
     """Of each of its rows."""
     squares: Floats
     """The sum of its squared residuals."""
+    cubes: Floats
 
 
 class Errors:
@@ -65,6 +69,10 @@ class Errors:
         site_dfs = np.bincount(cells.sites, cells.sizes * self._slack)
         site_variances = np.bincount(cells.sites, cells.squares) / site_dfs
         self._spreads = np.sqrt(np.where(site_dfs > 1e-4, site_variances, self.pooled))[cells.sites]
+        rows, spreads = cells.sizes.sum(), np.maximum(self._spreads, 1e-9 * math.sqrt(self.pooled))
+        skew = float((cells.cubes / (spreads * spreads * spreads)).sum() / rows)
+        self._cubes = cells.cubes if abs(skew) > 3 * math.sqrt(6 / rows) else None
+        """None unless the residuals are clearly skewed."""
 
     def sandwich(self, weights: Floats, total: float) -> tuple[Statistic, Sides]:
         """The degrees of freedom are Bell and McCaffrey's (2002), or Welch's if those are fewer.
@@ -78,10 +86,16 @@ class Errors:
         masses = sides @ (squares * self.sizes)
         dfs = np.maximum(masses**2 / (sides @ (squares**2 * self.sizes / self._slack)), 1.0)
         error = math.sqrt(max(variances.sum(), 1e-30 * self.pooled * masses.sum()))
-        weight = float(variances[0]) / error**2
+        weight = min(float(variances[0]) / error**2, 1.0)
         df = min(satterthwaite(each, *dfs) for each in (weight, masses[0] / masses.sum()))
+        t = total / error
+        if self._cubes is not None:
+            # The bootstrap cannot cover for a skewed group that also has the wider spread.
+            skew = float((squares * weights) @ self._cubes) / error**3
+            near = max(-_CORRECTED_UP_TO, min(t, _CORRECTED_UP_TO))
+            t += corrected_t(near, skew, rows=1) - near
         return (
-            Statistic(total / error, sandwich_df(float(df), self.df), error),
+            Statistic(t, sandwich_df(float(df), self.df), error),
             Sides(weight, float(dfs[0]), float(dfs[1])),
         )
 

@@ -44,10 +44,12 @@ class GroupMeans:
         self._contrasts = _contrasts(cell_sites, cell_groups, sizes)
         self._totals = np.bincount(cells, self._values)
         scores = self._totals @ self._contrasts
-        squares = np.bincount(cells, (self._values - (self._contrasts @ scores)[cells]) ** 2)
+        residuals = self._values - (self._contrasts @ scores)[cells]
+        squares = np.bincount(cells, residuals**2).astype(np.float64)
+        cubes = np.bincount(cells, residuals**2 * residuals).astype(np.float64)
         site_sizes = np.bincount(self._sites)
         leverage = 1 / site_sizes[cell_sites] + (self._contrasts**2).sum(axis=1)
-        self._cells = Cells(cell_sites, sizes, leverage, squares.astype(np.float64))
+        self._cells = Cells(cell_sites, sizes, leverage, squares, cubes)
         df_within = sample.size - len(site_sizes) - len(scores)
         self.squares = Squares(float(scores @ scores), float(squares.sum()), len(scores), df_within)
 

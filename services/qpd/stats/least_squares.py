@@ -53,14 +53,19 @@ def describes_few(sample: Sample, *roles: str) -> bool:
 
     Only the sites in which both variables vary have a part in it.
     """
-    columns = [sample.values(role) for role in roles]
-    if sample.strata is not None:
-        rows = np.logical_and.reduce([varies_in(sample.strata, each) for each in columns])
-        if not rows.any():
-            return True
-        columns = [values[rows] for values in columns]
-        sample = replace(sample, size=len(columns[0]), strata=renumbered(sample.strata[rows]))
-    return any(map(sample.singles_out, columns))
+    columns, strata = [sample.values(role) for role in roles], sample.strata
+    if strata is None:
+        return any(map(sample.singles_out, columns))
+
+    def singles_out(rows: Codes, least: int) -> bool:
+        part = replace(sample, size=len(rows), min_group=least, strata=renumbered(strata[rows]))
+        return any(part.singles_out(values[rows]) for values in columns)
+
+    rows = np.flatnonzero(np.logical_and.reduce([varies_in(strata, each) for each in columns]))
+    if not len(rows):
+        return True
+    # The first rows usually settle it, which saves sorting them all.
+    return singles_out(rows[:2000], 2 * sample.min_group) and singles_out(rows, sample.min_group)
 
 
 def fit_slope(sample: Sample, outcome_role: str, predictor_role: str) -> Slope:

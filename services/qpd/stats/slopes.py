@@ -58,8 +58,8 @@ def count_slope(
 
 
 def errors_of(sample: Sample, fit: Slope) -> Errors:
-    sites = site_codes(sample)
-    rows = Cells(sites, np.ones(sample.size), fit.leverage, fit.residuals**2)
+    sites, squares = site_codes(sample), fit.residuals**2
+    rows = Cells(sites, np.ones(sample.size), fit.leverage, squares, squares * fit.residuals)
     return Errors(rows, fit.df, fit.outcome, sites)
 
 

@@ -75,5 +75,6 @@ def test_the_sandwich_error_is_hc2(people):
     y, x, *covariates = (as_column(name, rows[name]) for name in names)
     sample = Sample({"y": y, "x": x}, tuple(covariates), len(rows), 5, np.array(rows.site))
     fit = fit_slope(sample, "y", "x")
-    found, _ = errors_of(sample, fit).sandwich(fit.predictor, fit.predictor @ fit.outcome)
-    assert fit.slope / found.t == pytest.approx(PEERS.hc2["adjusted"], rel=1e-9)
+    total = fit.predictor @ fit.outcome
+    found, _ = errors_of(sample, fit).sandwich(fit.predictor, total)
+    assert fit.slope * found.error / total == pytest.approx(PEERS.hc2["adjusted"], rel=1e-9)

@@ -67,7 +67,7 @@ def _run(design: Design, question: Question, sample: Sample) -> Result:
     usual = textbook(sample, model.squares)
     guard, statistic = model.guard()
     p_value = safer(usual, max(guard, count(sample, groups) or guard))
-    kept = 1.0 if p_value is usual else min(statistic / model.squares.statistic, 1.0)
+    kept = 1.0 if p_value is usual else min(max(statistic / model.squares.statistic, 1e-4), 1.0)
     return result(sample, model.squares, p_value, usual.log_p, kept)
 
 

@@ -47,13 +47,14 @@ def _run(design: Design, question: Question, sample: Sample) -> Result:
     one_site = welch(sample, marked, side) if sample.strata is None else None
     fit = fit_slope(with_values(sample, "by", marked.astype(float)), "column", "by")
     errors, total = errors_of(sample, fit), float(fit.predictor @ fit.outcome)
-    guards = [guard_of(fit, errors.bootstrap(fit.predictor, total), side, BOOTSTRAP)]
-    guards += as_guards(count_groups(sample.values("column"), marked, side, sample.strata))
-    if one_site is None:
-        # Within sites, the sandwich statistic is what Welch's is in one.
-        sandwich, sides = errors.sandwich(fit.predictor, total)
-        p_value = PValue(welch_p_value(sandwich.t, *sides, side).log_p, SANDWICH)
-        guards.append(guard_of(fit, sandwich, side, SANDWICH)._replace(p_value=p_value))
+    # The sandwich statistic is Welch's, carried over to several sites.
+    sandwich, sides = errors.sandwich(fit.predictor, total)
+    p_value = PValue(welch_p_value(sandwich.t, *sides, side).log_p, SANDWICH)
+    guards = [
+        guard_of(fit, sandwich, side, SANDWICH)._replace(p_value=p_value),
+        guard_of(fit, errors.bootstrap(fit.predictor, total), side, BOOTSTRAP),
+        *as_guards(count_groups(sample.values("column"), marked, side, sample.strata)),
+    ]
     difference, textbook = one_site or (fit.slope, textbook_slope(fit, side, LEAST_SQUARES))
     return result(sample, difference, safest(textbook, *guards))
 
