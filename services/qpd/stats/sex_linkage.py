@@ -56,7 +56,10 @@ def _log_odds_of_x(tables: NDArray[np.int64]) -> Floats:
             other = women[:, 1] + 2 * women[:, 0] + men[:, without]
             copies = np.maximum(counted + other, 1)
             fit = special.xlogy(counted, counted / copies) + special.xlogy(other, other / copies)
-            fit += women[:, 1] * math.log(2) + men[:, 3 - without - with_] * math.log(_MISCALLED)
+            wrong = men[:, 3 - without - with_]
+            rate = _MISCALLED * (wrong > 0)
+            fit += special.xlogy(wrong, rate) + (men.sum(1) - wrong) * np.log1p(-rate)
+            fit += women[:, 1] * math.log(2)
             best = np.maximum(best, fit)
     return np.asarray(best - alike)
 

@@ -1,0 +1,219 @@
+"""Every test of an association, on simulated sites that differ in case share, allele frequency
+and mean. Prints the table in docs/stratified-tests.md, and exits 1 on a failure.
+"""
+
+import argparse
+import math
+import sys
+import zlib
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from qpd.stats.column import Column
+from qpd.stats.design import Design, Question
+from qpd.stats.registry import run_test
+from qpd.stats.result import Untestable
+from qpd.stats.sample import Origins
+from qpd.stats.variables import Variable
+from tests.calibration.laws import Binomial, Normal, Survival
+from tests.calibration.measure import MIN_GROUP, exceeds_level, false_positive_ratios
+
+FULL_RUNS = 1000
+_KINDS = {
+    "number": ("number", ()),
+    "yes or no": ("number", ("0", "1")),
+    "genotype": ("genotype", ("A", "G")),
+}
+
+
+class Population(NamedTuple):
+    """From the first site to the last, each figure rises evenly between its two values."""
+
+    label: str
+    sites: int | None
+    """None for as many as there are sets of six rows."""
+    shares: tuple = (0.15, 0.6)
+    frequencies: tuple = (0.1, 0.4)
+    boost: float = 1.0
+    """Effects are this many times larger, where rare values would otherwise need many rows."""
+    is_priced: bool = True
+
+    def rows(self, random, n):
+        count = self.sites or n // 6
+        site = np.arange(n) * count // n
+        return {"site": site, "place": site / (count - 1), "age": random.normal(size=n)}
+
+    def with_status(self, random, n):
+        rows = self.rows(random, n)
+        share = _between(self.shares, rows)
+        return _with_x(rows, random.random(n) < share, share)
+
+    def with_genotype(self, random, n):
+        rows = self.rows(random, n)
+        frequency = _between(self.frequencies, rows)
+        return _with_x(rows, random.binomial(2, frequency), 2 * frequency)
+
+
+POPULATIONS = (
+    Population("2 sites", 2),
+    Population("20 sites", 20),
+    Population("20 sites, rare", 20, (0.02, 0.12), (0.003, 0.03), 2.5, is_priced=False),
+    Population("sites of 6 rows", None, is_priced=False),
+)
+
+
+def _with_x(rows, x, mean):
+    """An effect acts through `gap`. One that moved a site's mean would spoil the weights."""
+    return {**rows, "x": x.astype(float), "gap": x - mean}
+
+
+def _between(ends, rows):
+    return ends[0] + (ends[1] - ends[0]) * rows["place"]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    population: Population
+    design: Design
+    """Its options only size the samples of the null."""
+    question: Question
+    law: object
+    kinds: tuple
+    """Of `x` and of `y`."""
+    directions: int = 1
+
+    def columns(self, rows):
+        kinds = dict(zip("xy", self.kinds, strict=True), age="number", event="yes or no")
+        variables = (
+            Variable(name=name, kind=_KINDS[kinds[name]][0], levels=_KINDS[kinds[name]][1])
+            for name in self.question.names()
+        )
+        return {each.name: Column(each, rows[each.name]) for each in variables}
+
+    def log_p(self, rows):
+        origins, columns = Origins(rows["site"]), self.columns(rows)
+        try:
+            return run_test(self.design, self.question, columns, MIN_GROUP, 2, origins).log_p_value
+        except Untestable as reason:
+            if reason.code == "not_computable":
+                raise
+            return 0.0
+
+
+def scenarios_in(population):
+    """Each effect is the same within every site, on the scale of its design."""
+    status, genotype, boost = population.with_status, population.with_genotype, population.boost
+    share, frequency = (sum(ends) / 2 for ends in (population.shares, population.frequencies))
+    frequencies = np.linspace(*population.frequencies, population.sites or 100)
+    variance = float(np.mean(2 * frequencies * (1 - frequencies)))
+    by, on_x = Question(column="y", by="x"), {"column": "y", "predictor": "x"}
+
+    def scenario(name, effect, question, law, kinds, **options):
+        design = Design(test=name.split()[0], effect=effect, power=0.8, **options)
+        return Scenario(name, population, design, question, law, kinds)
+
+    def shifted(given, slope):
+        return Normal(given, lambda rows, lean: 2 * rows["place"] + slope * lean.size * rows["gap"])
+
+    def allele(rows, lean):
+        odds = special.logit(_between(population.frequencies, rows))
+        return special.expit(odds + math.log(ratio) * lean.size * rows["gap"])
+
+    def proportion(rows, lean):
+        angle = np.arcsin(np.sqrt(_between(population.frequencies, rows)))
+        return np.sin(np.maximum(angle + h / 2 * lean.size * rows["gap"], 0.02)) ** 2
+
+    def hazard(rows, lean):
+        return (0.3 + rows["place"]) * ratio ** (lean.size * rows["gap"])
+
+    ratio, h, d, slope = 1.5**boost, 0.25 * boost**0.3, 0.25 * boost**0.7, 0.2 * boost
+    f, alleles = slope * math.sqrt(variance), Binomial(status, allele, trials=2)
+    snp, odds = {"variant": "y", "phenotype": "x"}, {"frequency": frequency, "share": share}
+    called, counted = ("yes or no", "genotype"), ("yes or no", "yes or no")
+    grouped, sloped = ("yes or no", "number"), ("genotype", "number")
+    return [
+        scenario("snp", ratio, Question(**snp), alleles, called, **odds),
+        scenario("snp with age", ratio, Question(**snp, covariates=("age",)), alleles, called, **odds),
+        scenario("two-proportions", h, by, Binomial(status, proportion), counted, **odds),
+        scenario("chi2", _cohens_w(population, ratio), by, alleles, called, df=2),
+        scenario(
+            "mann-whitney", float(special.ndtr(d / 2**0.5)), by, shifted(status, d), grouped, share=share
+        ),
+        scenario(
+            "logrank",
+            ratio,
+            Question(column="y", event="event", by="x"),
+            Survival(status, hazard, end=0.6),
+            grouped,
+            event_share=0.4,
+            share=share,
+        ),
+        scenario("two-sample-t", d, by, shifted(status, d), grouped, share=share),
+        scenario("anova", f, by, shifted(genotype, slope), sloped, groups=3),
+        scenario(
+            "correlation", f / math.hypot(1, f), Question(column="y", other="x"), shifted(genotype, slope), sloped
+        ),
+        scenario("regression", f * f, Question(**on_x, covariates=("age",)), shifted(genotype, slope), sloped),
+        scenario(
+            "snp on a trait",
+            slope,
+            Question(variant="x", phenotype="y"),
+            shifted(genotype, slope),
+            sloped,
+            trait="measured",
+            frequency=frequency,
+        ),
+    ]
+
+
+def _cohens_w(population, ratio):
+    """The root of the mean of each site's w squared, for genotype by status."""
+    squares = []
+    for place in np.linspace(0, 1, population.sites or 100):
+        share, middle = (_between(ends, {"place": place}) for ends in population[2:4])
+        controls, cases = special.expit(special.logit(middle) + math.log(ratio) * (np.arange(2) - share))
+        table = np.array([[(1 - p) ** 2, 2 * p * (1 - p), p * p] for p in (controls, cases)])
+        table *= [[1 - share], [share]]
+        expected = np.outer(table.sum(1), table.sum(0))
+        squares.append(((table - expected) ** 2 / expected).sum())
+    return math.sqrt(np.mean(squares))
+
+
+def scenarios():
+    return [each for population in POPULATIONS for each in scenarios_in(population)]
+
+
+def row(scenario, runs, seed):
+    """The scenario's cells in the table, and whether it passed."""
+    label = scenario.population.label
+    random = np.random.default_rng([seed, zlib.crc32(f"{scenario.name}{label}".encode())])
+    ratios = false_positive_ratios(scenario, 2 * runs, random, scenario.log_p)
+    passed = not any(map(exceeds_level, ratios))
+    figures = [f"{ratio.value:.2f} ± {ratio.error:.2f}" for ratio in ratios]
+    return [scenario.name, label, *figures], passed
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--runs", type=int, default=FULL_RUNS, help="samples for each power; the null gets twice"
+    )
+    parser.add_argument("--only", default="", help="run the scenarios whose name has this text")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args(arguments)
+    failures = 0
+    print("\n| Test | Population | At 1e-2 | At 1e-3 | At 1e-4 | Power |\n" + "|---" * 6 + "|")
+    for scenario in scenarios():
+        if options.only in f"{scenario.name}: {scenario.population.label}":
+            cells, passed = row(scenario, options.runs, options.seed)
+            print("|", " | ".join(cells), "|" if passed else "| FAILED", flush=True)
+            failures += not passed
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
