@@ -1,11 +1,6 @@
-"""Every test of an association, on simulated sites that differ in case share, allele frequency
-and mean. Prints the table in docs/stratified-tests.md, and exits 1 on a failure.
-"""
+"""Every test of an association, in simulated sites that differ in share, frequency and mean."""
 
-import argparse
 import math
-import sys
-import zlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,9 +14,8 @@ from qpd.stats.result import Untestable
 from qpd.stats.sample import Origins
 from qpd.stats.variables import Variable
 from tests.calibration.laws import Binomial, Normal, Survival
-from tests.calibration.measure import MIN_GROUP, exceeds_level, false_positive_ratios
+from tests.calibration.measure import MIN_GROUP
 
-FULL_RUNS = 1000
 _KINDS = {
     "number": ("number", ()),
     "yes or no": ("number", ("0", "1")),
@@ -137,11 +131,18 @@ def scenarios_in(population):
     grouped, sloped = ("yes or no", "number"), ("genotype", "number")
     return [
         scenario("snp", ratio, Question(**snp), alleles, called, **odds),
-        scenario("snp with age", ratio, Question(**snp, covariates=("age",)), alleles, called, **odds),
+        scenario(
+            "snp with age", ratio, Question(**snp, covariates=("age",)), alleles, called, **odds
+        ),
         scenario("two-proportions", h, by, Binomial(status, proportion), counted, **odds),
         scenario("chi2", _cohens_w(population, ratio), by, alleles, called, df=2),
         scenario(
-            "mann-whitney", float(special.ndtr(d / 2**0.5)), by, shifted(status, d), grouped, share=share
+            "mann-whitney",
+            float(special.ndtr(d / 2**0.5)),
+            by,
+            shifted(status, d),
+            grouped,
+            share=share,
         ),
         scenario(
             "logrank",
@@ -155,9 +156,19 @@ def scenarios_in(population):
         scenario("two-sample-t", d, by, shifted(status, d), grouped, share=share),
         scenario("anova", f, by, shifted(genotype, slope), sloped, groups=3),
         scenario(
-            "correlation", f / math.hypot(1, f), Question(column="y", other="x"), shifted(genotype, slope), sloped
+            "correlation",
+            f / math.hypot(1, f),
+            Question(column="y", other="x"),
+            shifted(genotype, slope),
+            sloped,
         ),
-        scenario("regression", f * f, Question(**on_x, covariates=("age",)), shifted(genotype, slope), sloped),
+        scenario(
+            "regression",
+            f * f,
+            Question(**on_x, covariates=("age",)),
+            shifted(genotype, slope),
+            sloped,
+        ),
         scenario(
             "snp on a trait",
             slope,
@@ -175,45 +186,11 @@ def _cohens_w(population, ratio):
     squares = []
     for place in np.linspace(0, 1, population.sites or 100):
         share, middle = (_between(ends, {"place": place}) for ends in population[2:4])
-        controls, cases = special.expit(special.logit(middle) + math.log(ratio) * (np.arange(2) - share))
+        controls, cases = special.expit(
+            special.logit(middle) + math.log(ratio) * (np.arange(2) - share)
+        )
         table = np.array([[(1 - p) ** 2, 2 * p * (1 - p), p * p] for p in (controls, cases)])
         table *= [[1 - share], [share]]
         expected = np.outer(table.sum(1), table.sum(0))
         squares.append(((table - expected) ** 2 / expected).sum())
     return math.sqrt(np.mean(squares))
-
-
-def scenarios():
-    return [each for population in POPULATIONS for each in scenarios_in(population)]
-
-
-def row(scenario, runs, seed):
-    """The scenario's cells in the table, and whether it passed."""
-    label = scenario.population.label
-    random = np.random.default_rng([seed, zlib.crc32(f"{scenario.name}{label}".encode())])
-    ratios = false_positive_ratios(scenario, 2 * runs, random, scenario.log_p)
-    passed = not any(map(exceeds_level, ratios))
-    figures = [f"{ratio.value:.2f} ± {ratio.error:.2f}" for ratio in ratios]
-    return [scenario.name, label, *figures], passed
-
-
-def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--runs", type=int, default=FULL_RUNS, help="samples for each power; the null gets twice"
-    )
-    parser.add_argument("--only", default="", help="run the scenarios whose name has this text")
-    parser.add_argument("--seed", type=int, default=1)
-    options = parser.parse_args(arguments)
-    failures = 0
-    print("\n| Test | Population | At 1e-2 | At 1e-3 | At 1e-4 | Power |\n" + "|---" * 6 + "|")
-    for scenario in scenarios():
-        if options.only in f"{scenario.name}: {scenario.population.label}":
-            cells, passed = row(scenario, options.runs, options.seed)
-            print("|", " | ".join(cells), "|" if passed else "| FAILED", flush=True)
-            failures += not passed
-    return 1 if failures else 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())

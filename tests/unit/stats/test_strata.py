@@ -13,7 +13,8 @@ from qpd.stats.registry import sites_disagree
 from qpd.stats.result import Untestable
 from qpd.stats.sample import Origins
 from qpd.stats.signals import Statistic, likeness
-from tests.calibration import sites as calibration
+from tests.calibration.site_checks import level_row
+from tests.calibration.sites import POPULATIONS, scenarios_in
 from tests.unit.stats import running
 from tests.unit.stats.in_sites import run
 from tests.unit.stats.running import as_column, design, p_value
@@ -175,9 +176,7 @@ def test_variants_that_differ_between_sites_are_not_one_signal(random):
     assert alike("near", Origins(site))
 
 
-@pytest.mark.parametrize(
-    "scenario", calibration.scenarios_in(calibration.POPULATIONS[1]), ids=lambda each: each.name
-)
-def test_a_short_calibration_in_twenty_sites_passes(scenario):
-    cells, passed = calibration.row(scenario, runs=25, seed=1)
+@pytest.mark.parametrize("scenario", scenarios_in(POPULATIONS[1]), ids=lambda each: each.name)
+def test_a_short_calibration_in_twenty_sites_passes(scenario, random):
+    cells, passed = level_row(scenario, 50, random)
     assert passed, cells

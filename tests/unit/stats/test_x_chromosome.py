@@ -17,7 +17,9 @@ ONE_SITE = np.zeros(2000, int)
 
 
 def on_x(random, coded, frequency=0.3):
-    return np.where(MEN, coded * random.binomial(1, frequency, 2000), random.binomial(2, frequency, 2000))
+    return np.where(
+        MEN, coded * random.binomial(1, frequency, 2000), random.binomial(2, frequency, 2000)
+    )
 
 
 @pytest.mark.parametrize("coded", [1, 2])
@@ -61,7 +63,10 @@ def test_real_autosomal_variants_keep_their_p_values():
     people = pd.read_csv(shared_file("data/asthma.csv"))
     for name in people.columns[6:]:
         copies = people[name].str.count(max("".join(people[name].dropna())))
-        roles = {"variant": copies.to_numpy(float, na_value=np.nan), "phenotype": people.casecontrol}
+        roles = {
+            "variant": copies.to_numpy(float, na_value=np.nan),
+            "phenotype": people.casecontrol,
+        }
         released = running.run("snp", **roles).log_p_value
         for sex in (people.gender == "Males", None):
             assert run("snp", np.zeros(len(people)), sex=sex, **roles).log_p_value == released
