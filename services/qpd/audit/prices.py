@@ -1,15 +1,13 @@
 """Checking a recorded price, which takes two values of L(n) where a search takes a dozen."""
 
-import functools
-
 from qpd.ledger.quotes import price_design
 from qpd.messages.events import Body, RequestRefused, TestGranted
 from qpd.messages.reasons import Reason
 from qpd.policies.logspace import log_add
 from qpd.policies.policy import Policy, Standing
 from qpd.policies.pricing import Price, log_margin, log_paid, price_at
-from qpd.stats.design import MAX_SAMPLES, Design
-from qpd.stats.registry import log_level
+from qpd.stats.design import MAX_SAMPLES
+from qpd.stats.plan import Plan
 
 LEVEL_TOLERANCE = 1e-7
 """How far log L(n) may move between versions of SciPy, as a share of 1 + |log L(n)|.
@@ -20,10 +18,10 @@ wealth: whatever level is accepted is then charged to the pools in full.
 
 
 def checked_price(
-    recorded: Body | None, policy: Policy, standing: Standing, design: Design
+    recorded: Body | None, policy: Policy, standing: Standing, plan: Plan
 ) -> Price | None:
     """The recorded price if it could be the least one. Otherwise the price that a search finds."""
-    level_at = functools.partial(log_level, design)
+    level_at = plan.log_level
     most = MAX_SAMPLES - standing.samples
 
     def side(cost: int) -> int:
@@ -42,7 +40,7 @@ def checked_price(
             return None
     except ArithmeticError:
         pass  # The search meets the same fault, and says what the processor makes of it.
-    return price_design(policy, standing, design)
+    return price_design(policy, standing, plan)
 
 
 def _price(

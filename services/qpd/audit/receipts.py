@@ -62,6 +62,11 @@ class Verified(BaseModel):
     unrewarded: Unrewarded | None = Field(default=None, description="Why it earned nothing.")
     related_event: int | None = Field(default=None, description="What it follows up or repeats.")
     follow_up: bool = False
+    own_rows: int | None = Field(
+        default=None, description="The samples that were the member's own. Null under rules 1."
+    )
+    independent: bool = False
+    sites: int | None = None
 
 
 def check_receipt(receipt: Receipt, ledger: str | None = None, key: str | None = None) -> Verified:
@@ -107,7 +112,7 @@ def check_receipt(receipt: Receipt, ledger: str | None = None, key: str | None =
         id=request.id,
         member=request.sender,
         label=request.label,
-        design=request.design,
+        design=grant.design or request.design,
         question=request.question,
         requested=_moment(test[0]),
         granted=_moment(test[1]),
@@ -124,6 +129,9 @@ def check_receipt(receipt: Receipt, ledger: str | None = None, key: str | None =
         unrewarded=settlement.unrewarded,
         related_event=settlement.related,
         follow_up=settlement.related is not None and settlement.unrewarded != "same_signal",
+        own_rows=grant.own_rows,
+        independent=grant.independent is True,
+        sites=verdict.sites if verdict else None,
     )
 
 

@@ -10,7 +10,7 @@ from qpd.cli.groups import with_groups
 from qpd.cli.options import DataFlags, public_key_text
 from qpd.cli.rules import advise
 from qpd.cli.session import Session
-from qpd.cli.terminal import print_json, print_table, say, warn
+from qpd.cli.terminal import print_json, say, warn
 from qpd.errors import InputError
 
 _FILE = "A CSV, TSV, Excel, Parquet, PLINK or VCF file."
@@ -31,6 +31,14 @@ class TermFlags:
             rich_help_panel="Terms",
         ),
     ] = None
+    independent: Annotated[
+        bool,
+        Option(
+            "--independent",
+            help="Test every member's requests without that member's own rows.",
+            rich_help_panel="Terms",
+        ),
+    ] = False
     initial: Annotated[
         int | None, _term("Rows that start the database (all). The rest are the manager's credits.")
     ] = None
@@ -149,14 +157,17 @@ def variables(
         found = ledger.variables(pattern, limit=limit + 1 if limit else None)
         if not found:
             warn(f"No variable matches {pattern!r}. {ledger.suggest(pattern)}")
+        facts = ledger.facts([each.name for each in found])
     if limit and len(found) > limit:
         found.pop()
         warn(f"These are the first {limit:,}. Narrow the search, or give --limit 0.")
     if session.json:
-        print_json(found)
+        known = {name: {"facts": each.model_dump()} for name, each in facts.items()}
+        print_json([each.model_dump() | known.get(each.name, {}) for each in found])
     elif found:
-        rows = [(each.name, each.kind, ", ".join(each.levels)) for each in found]
-        print_table(("Variable", "Kind", "Levels"), rows)
+        from qpd.cli.views import show_variables
+
+        show_variables(found, facts)
 
 
 def register(app: Typer) -> None:

@@ -40,6 +40,9 @@ class DesignFlags:
     df: Annotated[int | None, _design("Degrees of freedom, for chi2.")] = None
     groups: Annotated[int | None, _design("The number of groups, for anova.")] = None
     event_share: Annotated[float | None, _design("The share with an event, for logrank.")] = None
+    trait: Annotated[
+        str | None, _design("measured, for snp on a measured trait where no phenotype is named.")
+    ] = None
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}
@@ -58,7 +61,7 @@ class VariableFlags:
     predictor: Annotated[str | None, _variable("The predictor, for regression.")] = None
     event: Annotated[str | None, _variable("Whether the event was seen, for logrank.")] = None
     variant: Annotated[str | None, _variable("The variant, for snp.")] = None
-    phenotype: Annotated[str | None, _variable("Case status, for snp.")] = None
+    phenotype: Annotated[str | None, _variable("Case status or a measured trait, for snp.")] = None
     covariates: Annotated[
         list[str] | None, _variable("Variables to adjust for, or ranges such as PC1-PC10.", "A,B")
     ] = None
@@ -70,6 +73,10 @@ class VariableFlags:
     mu: Annotated[float | None, _variable("The mean under the null.", "NUMBER")] = None
     sigma: Annotated[float | None, _variable("The known standard deviation.", "NUMBER")] = None
     p0: Annotated[float | None, _variable("The proportion under the null.", "NUMBER")] = None
+    independent: Annotated[
+        bool | None,
+        Option("--independent", help="Leave out your own rows.", rich_help_panel="Variables"),
+    ] = None
 
     def given(self) -> dict[str, Any]:
         values = asdict(self)

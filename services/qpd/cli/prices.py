@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 from qpd.cli.groups import with_groups
-from qpd.cli.options import DesignFlags, RulesOption
+from qpd.cli.options import DesignFlags, RulesOption, VariableFlags
 from qpd.cli.session import Acting, Json, Session
 from qpd.cli.terminal import print_json, print_table, say
 
@@ -64,11 +64,20 @@ def level(
         say(f"Level {from_log(found, 6)} (natural log {found:.10g}).")
 
 
-def quote(test: Test, design: DesignFlags, session: Session, member: Acting = None) -> None:
-    """Show what a test costs now. Leave out --effect or --power for a menu."""
+def quote(
+    test: Test,
+    design: DesignFlags,
+    variables: VariableFlags,
+    session: Session,
+    member: Acting = None,
+) -> None:
+    """Show what a test costs now. Leave out --effect or --power for a menu.
+
+    Name the variables, and the ledger fills in their shares and missing cells.
+    """
     from qpd.cli.views import show_menu, show_quote
 
-    options: dict[str, Any] = design.given() | {"member": member}
+    options: dict[str, Any] = design.given() | variables.given() | {"member": member}
     with session.open() as ledger:
         if "effect" in options and "power" in options:
             one = ledger.quote(test, **options)

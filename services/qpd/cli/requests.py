@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option, Typer
 from qpd.cli.groups import with_groups
 from qpd.cli.options import DesignFlags, TextFlags, VariableFlags
 from qpd.cli.session import Acting, CommandId, Session
-from qpd.cli.terminal import console, print_json, progress_bar, say, warn
+from qpd.cli.terminal import console, print_json, progress_bar, say
 from qpd.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,8 +38,6 @@ def request(
     """Ask for a test, or for a file of them."""
     options: dict[str, Any] = variables.given() | {"max_cost": max_cost, "label": label}
     options |= {"member": member, "id": id, "wait": wait}
-    if variables.where and design.usable is None:
-        warn("The price assumes that the subgroup is half of the rows. If not, give --usable.")
     if file is not None:
         options |= design.given() | {"test": test, "reading": reading.options()}
         return _request_file(session, file, options)

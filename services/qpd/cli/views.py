@@ -1,15 +1,16 @@
 """The API's answers, laid out for a person."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from qpd.cli.terminal import print_table, say, say_facts
 from qpd.client.answers import Outcome, Status
 from qpd.custodian.options import DataSummary
-from qpd.ledger.narration import detection, from_log, reward_note
+from qpd.ledger.narration import detection, filled_in, from_log, own_rows, reward_note, shortfall
 from qpd.ledger.promise import scope
 from qpd.ledger.quotes import Menu, Quote
-from qpd.stats.registry import describe
+from qpd.stats.facts import Summary
+from qpd.stats.variables import Variable
 
 _COLUMNS_SHOWN = 25
 
@@ -35,6 +36,7 @@ def show_status(status: Status) -> None:
         "Warning": status.variables
         and status.unknown_outcomes
         and f"No deposit has the outcome {' or '.join(status.unknown_outcomes)}",
+        "Own rows": terms.independent and "left out of every member's tests",
         "Discloses": terms.disclose,
         "Price": terms.price and f"{terms.price.amount} {terms.price.currency} a sample",
         "Samples": f"{status.samples:,} in the database, {status.reserve:,} in reserve",
@@ -72,26 +74,48 @@ def show_data(summary: DataSummary, every_column: bool = False) -> None:
     say(*summary.notes, "")
 
 
+def show_variables(variables: Sequence[Variable], facts: Mapping[str, Summary]) -> None:
+    def row(variable: Variable) -> tuple[str, ...]:
+        known = facts.get(variable.name, Summary(present=0))
+        shares = dict(known.shares)
+        if known.frequency is not None:
+            shares[variable.levels[-1]] = known.frequency
+        levels = (
+            f"{level} ({100 * shares[level]:.3g}%)" if shares.get(level) else level
+            for level in variable.levels
+        )
+        present = f"{100 * known.present:.3g}%" if known.present else "too few"
+        return variable.name, variable.kind, *([present] if facts else []), ", ".join(levels)
+
+    header = ("Variable", "Kind", *(["Present"] if facts else []), "Levels")
+    print_table(header, list(map(row, variables)))
+
+
 def show_quote(quote: Quote) -> None:
     money = f" ({quote.money} {quote.currency})" if quote.money else ""
     say(
         f"Cost: {count(quote.cost, 'sample')}{money}, for {quote.member}.",
         f"The test would run on {quote.samples:,} rows at level {from_log(quote.log_level)}.",
     )
+    if quote.independent:
+        say(f"The rows that {quote.member} deposited are left out.")
+    if not quote.from_facts:
+        say("The price holds only for the design stated. Name the variables for their own price.")
+    elif options := filled_in(quote.design):
+        say(f"Priced with {options}.")
     if quote.detectable_effect is not None:
-        say(detection(quote.design.test, quote.detectable_effect, quote.design.power))
-    if quote.ceiling is None:
-        say("This effect is too small for this ledger's q to promise a ceiling on its cost.")
-    else:
+        say(detection(quote.design, quote.detectable_effect))
+    if quote.ceiling is not None:
         say(
             f"On this ledger it will never cost more than {count(quote.ceiling, 'sample')}.",
-            "That holds for the design stated, if later rows inform the test as these do.",
+            "That holds for this design, if later rows inform the test as these do.",
         )
+    elif quote.independent:
+        say("It has no ceiling, as later rows may all be your own.")
+    else:
+        say("This effect is too small for this ledger's q to promise a ceiling on its cost.")
     if quote.short_power is not None:
-        say(
-            f"Expect a power of about {quote.short_power:.2f}, not {quote.design.power:g}: "
-            "the groups are too unequal or too small for this price. Ask for more power."
-        )
+        say(shortfall(quote.short_power, quote.design.power, quote.from_facts))
     if quote.waiting:
         say(f"With {count(quote.waiting, 'request')} ahead, the price may move: see --max-cost.")
 
@@ -103,7 +127,7 @@ def show_menu(menu: Menu) -> None:
         cell = "-" if item.cost is None else f"{item.cost:,}"
         rows.setdefault(item.effect, []).append(f"{cell} ({item.money})" if item.money else cell)
     money = f" (and in {menu.currency})" if menu.currency else ""
-    effect = describe(menu.test).effect_name
+    effect = menu.effect_name
     say(f"Cost in samples{money}, for {menu.member}. The effect is {effect}.", "")
     print_table(
         ["Effect", *(f"Power {power:g}" for power in powers)],
@@ -127,23 +151,29 @@ def show_outcome(outcome: Outcome) -> None:
         used = ""
         if outcome.samples_used is not None:
             rows = f"{outcome.samples_used:,} of them"
-            used = f", about {rows} in the subgroup" if outcome.where else f", {rows} complete"
+            used = f", about {rows} in the subgroup" if outcome.where else f", {rows} tested"
+            used += f" in {outcome.sites:,} sites" if (outcome.sites or 1) > 1 else ""
         facts["Cost"] = count(outcome.cost, "sample")
         facts["Level"] = f"{from_log(outcome.log_level)} on {outcome.samples:,} rows{used}"
+        facts["Priced with"] = filled_in(outcome.design) if outcome.design else ""
+        facts["Own rows"] = own_rows(outcome.member, outcome.own_rows, outcome.independent)
     if outcome.log_p_value is not None:
         facts["P-value"] = f"{from_log(outcome.log_p_value)} ({outcome.method})"
+        if (textbook := outcome.textbook_log_p_value) not in (None, outcome.log_p_value):
+            facts["P-value"] += f". The textbook formula gives {from_log(textbook or 0)}"
         facts["Estimate"] = f"{_estimate(outcome)}: {outcome.measure}"
     elif outcome.measure is not None:
         facts["P-value"] = "not published, and the estimate is rounded"
         facts["Estimate"] = f"{_estimate(outcome)}: {outcome.measure}"
     elif outcome.status == "decided":
         facts["P-value"] = "hidden by this ledger's terms"
-    if outcome.detectable_effect is not None and outcome.power is not None:
-        facts["Power"] = detection(outcome.test, outcome.detectable_effect, outcome.power)
+    if outcome.detectable_effect is not None and outcome.design:
+        facts["Power"] = detection(outcome.design, outcome.detectable_effect)
     if outcome.status == "decided" and outcome.message:
         facts["Estimate"] = outcome.message
     related = f"{outcome.related} of {outcome.related_member}"
     facts["Note"] = reward_note(outcome.unrewarded, outcome.follow_up, related)
+    facts["Warning"] = " ".join(outcome.warnings())
     say(headline)
     say_facts(facts)
 

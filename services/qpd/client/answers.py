@@ -7,15 +7,17 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from qpd.custodian.options import DataSummary
-from qpd.ledger.narration import concerned, narrate, timestamp
+from qpd.ledger.narration import concerned, narrate, shortfall, timestamp
 from qpd.ledger.outcomes import MOST_LOOKS
 from qpd.ledger.position import Position
-from qpd.ledger.state import Refusal, Request, State
+from qpd.ledger.state import Grant, Refusal, Request, State
 from qpd.messages.commands import RequestTest, Verdict, Void
 from qpd.messages.events import Event, Unrewarded
 from qpd.messages.reasons import explain
 from qpd.messages.terms import Terms
+from qpd.stats.design import Design
 from qpd.stats.detection import detectable_effect
+from qpd.stats.plan import short_power
 
 
 class Reply(BaseModel):
@@ -127,9 +129,22 @@ class Outcome(Reply):
         default=None,
         description="With no discovery: the smallest effect that the test had its power for.",
     )
+    design: Design | None = Field(default=None, description="As priced, with what was filled in.")
+    short_power: float | None = Field(
+        default=None, description="The power to expect, where the design stated overstates it."
+    )
+    independent: bool = Field(default=False, description="The member's own rows were left out.")
+    own_rows: int | None = Field(
+        default=None, description="Of the samples that it read. Null under rules 1."
+    )
     samples_used: int | None = None
+    sites: int | None = Field(default=None, description="How many sites an association read.")
+    sites_disagree: bool | None = None
     p_value: float | None = Field(default=None, description="Never below 2.3e-308: see the log.")
     log_p_value: float | None = None
+    textbook_p_value: float | None = Field(default=None, description="With no guard.")
+    textbook_log_p_value: float | None = None
+    warning: str | None = None
     estimate: float | None = None
     interval: tuple[float | None, float | None] | None = None
     direction: str | None = None
@@ -167,6 +182,11 @@ class Outcome(Reply):
         if grant:
             known |= {"cost": grant.cost, "samples": grant.samples, "log_level": grant.log_level}
             known |= {"level": _from_log(grant.log_level), "follow_up": bool(grant.claim.follows)}
+            known |= {"design": grant.design, "independent": grant.left_out is not None}
+            known["own_rows"] = grant.own_rows
+            if grant.expected != grant.design:
+                granted = grant.samples, grant.log_level, grant.rules
+                known["short_power"] = short_power(grant.expected, *granted)
         if request.related:
             event, member, id = request.related
             known |= {"related": id, "related_member": member, "related_event": event}
@@ -179,19 +199,37 @@ class Outcome(Reply):
             known |= {"status": "decided", "samples_used": outcome.samples_used}
             figures = outcome.result or outcome.rounded or ()
             known |= {name: value for name, value in figures if name in cls.model_fields}
-            if outcome.result:
-                known["p_value"] = _from_log(outcome.result.log_p_value)
+            known["sites"] = outcome.sites
+            if result := outcome.result:
+                known["p_value"] = _from_log(result.log_p_value)
+                if result.textbook_log_p_value is not None:
+                    known["textbook_p_value"] = _from_log(result.textbook_log_p_value)
             if grant and grant.claim.looks > MOST_LOOKS and not figures:
                 known["message"] = (
                     f"No estimate is shown, as {request.command.sender} has followed up this "
                     "result so often that the estimates together could give away the data."
                 )
             if grant and not outcome.discovery:
-                complete = request.command.design.model_copy(update={"usable": None})
-                effect = detectable_effect(complete, outcome.samples_used, grant.log_level)
-                known["detectable_effect"] = effect
+                known["detectable_effect"] = _detectable_effect(grant, outcome.samples_used)
         asked = cls.of_command(request.command, request.number, request.refusal)
         return asked.model_copy(update=known)
+
+    def warnings(self) -> list[str]:
+        """What a reader of this result should be told, in sentences."""
+        found = [self.warning] if self.warning else []
+        if self.sites_disagree:
+            found.append("The effect differs between sites, so the estimate is an average of them.")
+        if self.short_power is not None and not self.discovery:
+            found.append(shortfall(self.short_power, self.power or 0, from_facts=True))
+        return found
+
+
+def _detectable_effect(grant: Grant, samples_used: int) -> float | None:
+    design, rows = grant.expected, samples_used
+    if grant.rules > 1:  # Where sites differ, rows are worth less than their number.
+        rows = min(rows, round(grant.samples * (design.usable or 1)))
+    complete = design.model_copy(update={"usable": None})
+    return detectable_effect(complete, rows, grant.log_level, grant.rules)
 
 
 def _from_log(log_value: float) -> float:

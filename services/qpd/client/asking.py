@@ -4,11 +4,17 @@ import difflib
 import itertools
 import secrets
 from collections.abc import Mapping, Sequence
-from typing import Any, TypedDict, Unpack
+from typing import Any, Literal, NamedTuple, TypedDict, Unpack
 
+from pydantic import TypeAdapter
+
+from qpd.client.ranges import names_in, with_ranges_expanded
 from qpd.client.rules import chosen_rules
 from qpd.errors import InputError
+from qpd.ledger import rules_1
 from qpd.ledger.quotes import MENU_POWERS
+from qpd.ledger.rules import in_force
+from qpd.ledger.state import State
 from qpd.messages.commands import RequestTest
 from qpd.messages.problems import input_errors
 from qpd.stats import registry
@@ -23,9 +29,10 @@ class DesignOptions(TypedDict, total=False):
     groups: int | None
     event_share: float | None
     frequency: float | None
+    trait: Literal["measured"] | None
 
 
-class RequestOptions(DesignOptions, total=False):
+class QuoteOptions(DesignOptions, total=False):
     column: str | None
     other: str | None
     by: str | None
@@ -40,11 +47,24 @@ class RequestOptions(DesignOptions, total=False):
     p0: float | None
     effect_allele: str | None
     where: str | None
+    independent: bool | None
+
+
+class RequestOptions(QuoteOptions, total=False):
     max_cost: int | None
     label: str | None
 
 
-REQUEST_FIELDS = (*Design.model_fields, *Question.model_fields, "member", "id", "max_cost", "label")
+QUOTE_FIELDS = (*Design.model_fields, *Question.model_fields, "independent")
+REQUEST_FIELDS = (*QUOTE_FIELDS, "member", "id", "max_cost", "label")
+
+
+class Wish(NamedTuple):
+    """What is asked for, in a quote or a request."""
+
+    design: Design
+    question: Question
+    independent: Literal[True] | None
 
 
 def log_level(
@@ -57,13 +77,12 @@ def log_level(
     **options: Unpack[DesignOptions],
 ) -> float:
     """The natural log of the least level at which `n` rows give this power at this effect."""
-    chosen_rules(rules)  # Rules 1 and 2 have the same L(n).
+    rules = chosen_rules(rules)
     design = design_of({"test": test, "effect": effect, "power": power, **options})
-    registry.check_design(design)
-    least = registry.least_samples(design)
+    least = registry.least_samples(design, rules)
     if not least <= n <= MAX_SAMPLES or n != int(n):
         raise InputError(f"This design takes from {least:,} to {MAX_SAMPLES:,} rows, not {n:,}.")
-    return registry.log_level(design, int(n))
+    return registry.log_level(design, int(n), rules)
 
 
 def new_id() -> str:
@@ -76,40 +95,69 @@ def design_of(fields: Mapping[str, Any]) -> Design:
         return Design.model_validate(_given(fields), strict=False)
 
 
-def menu_designs(
-    test: str, effects: Sequence[float], powers: Sequence[float], options: Mapping[str, Any]
-) -> list[Design]:
-    alternative = design_of({"test": test, "effect": 1, "power": 0.5, **options}).alternative
-    grid = itertools.product(
-        effects or registry.menu_effects(test, alternative), powers or MENU_POWERS
-    )
-    return [design_of({"test": test, "effect": e, "power": p, **options}) for e, p in grid]
-
-
-def request_of(ledger: str, fields: Mapping[str, Any]) -> RequestTest:
-    """Check all that can be checked without the catalogue. `fields` holds the member and ID."""
-    check_names(fields, REQUEST_FIELDS)
-    fields = _given(fields)
-    design = design_of({name: fields.pop(name) for name in Design.model_fields if name in fields})
-    registry.check_design(design)
-    asked = {name: fields.pop(name) for name in Question.model_fields if name in fields}
+def wish_of(fields: Mapping[str, Any], state: State | None) -> Wish:
+    check_names(fields, QUOTE_FIELDS)
+    fields = _given(with_ranges_expanded(state, fields) if state else fields)
+    design = design_of({name: fields[name] for name in Design.model_fields if name in fields})
+    asked = {name: fields[name] for name in Question.model_fields if name in fields}
     for name in ("covariates", "categorical"):
         if isinstance(asked.get(name), str):
             asked[name] = names_in(asked[name])
     with input_errors():
         question = Question.model_validate(asked, strict=False)
-        registry.check_roles(design, question)
+    return Wish(design, question, _is_set("independent", fields.get("independent")) or None)
+
+
+def menu_of_wishes(
+    state: State | None,
+    fields: Mapping[str, Any],
+    effects: Sequence[float],
+    powers: Sequence[float],
+) -> list[Wish]:
+    """By default, over the usual effects and powers for the test."""
+    usual = wish_of({**fields, "effect": 1, "power": 0.5}, state)
+    design = _outlined(state, usual) or usual.design
+    effects = effects or registry.menu_effects(design.test, design.alternative, design.trait)
+    stated = usual.design.model_dump() | {"trait": design.trait}
+    return [
+        usual._replace(design=design_of(stated | {"effect": effect, "power": power}))
+        for effect, power in itertools.product(effects, powers or MENU_POWERS)
+    ]
+
+
+def request_of(ledger: str, fields: Mapping[str, Any], state: State | None = None) -> RequestTest:
+    """Check the design and the roles. `fields` holds the member and ID.
+
+    With no state, the design must be whole.
+    """
+    check_names(fields, REQUEST_FIELDS)
+    fields = _given(fields)
+    wish = wish_of({name: fields.pop(name) for name in QUOTE_FIELDS if name in fields}, state)
+    rules = state.core.terms.rules if state else 2
+    if rules == 1:  # Even its refusal would put a record of format 2 in a history of format 1.
+        rules_1.check_independent(wish.independent)
+    if design := _outlined(state, wish):
+        registry.check_design(design, rules)
+    with input_errors():
+        registry.check_roles(design or wish.design, wish.question)
         fields |= {"version": 1, "ledger": ledger, "sender": fields.pop("member")}
-        return RequestTest.model_validate(
-            fields | {"design": design, "question": question}, strict=False
-        )
+        return RequestTest.model_validate(fields | wish._asdict(), strict=False)
 
 
-def names_in(given: str | Sequence[str]) -> tuple[str, ...]:
-    """A string lists variables between commas or semicolons."""
-    if not isinstance(given, str):
-        return tuple(given)
-    return tuple(name.strip() for name in given.replace(";", ",").split(",") if name.strip())
+def _outlined(state: State | None, wish: Wish) -> Design | None:
+    """None if that depends on a variable that the ledger lacks, which it will say itself."""
+    if state is None or state.core.terms.rules == 1:
+        return wish.design
+    if not all(map(state.variable, wish.question.names())):
+        return None
+    return in_force(state.core.terms).outlined(state, wish.design, wish.question)
+
+
+def _is_set(name: str, value: object) -> bool:
+    try:
+        return value is not None and TypeAdapter(bool).validate_python(value)
+    except ValueError:
+        raise InputError(f"{name} takes true or false, not {str(value)[:40]!r}.") from None
 
 
 def check_names(given: Mapping[str, Any], known: Sequence[str]) -> None:

@@ -5,7 +5,8 @@ import fnmatch
 import heapq
 from collections.abc import Sequence
 
-from qpd.ledger.state import VARIABLES, State
+from qpd.ledger.state import FACTS, VARIABLES, State
+from qpd.stats.facts import Summary, facts_by_part, summed_up
 from qpd.stats.variables import Variable, variable_key
 
 _SHORTLIST = 300
@@ -19,6 +20,15 @@ def search(state: State, keys: Sequence[str], pattern: str, limit: int | None) -
     else:
         found = sorted((key for key in keys if wanted in key), key=lambda key: key != wanted)
     return [variable for key in found[:limit] if (variable := state.get(VARIABLES, key))]
+
+
+def facts_of(state: State, names: Sequence[str]) -> dict[str, Summary]:
+    """A variable that has no facts yet is left out."""
+    layout = state.layout
+    sites, rows = layout.sites, layout.rows_by_part()
+    found = ((name, state.get(FACTS, variable_key(name)) or ()) for name in names)
+    summaries = ((name, summed_up(facts_by_part(facts, sites), rows)) for name, facts in found)
+    return {name: summary for name, summary in summaries if summary}
 
 
 def did_you_mean(state: State, keys: Sequence[str], name: str) -> str:

@@ -1,19 +1,24 @@
 """Depositing: the rows are stored first and put on record second, so a crash can be finished."""
 
 import itertools
+from collections.abc import Sequence
+from contextlib import suppress
 
 from qpd.client.answers import Deposited
 from qpd.client.connection import Connection, execute, held_state, key_for
 from qpd.custodian.attest import attestation, unattested
 from qpd.custodian.commitments import Commitments
+from qpd.custodian.facts.due import next_survey
 from qpd.custodian.options import ReadOptions
 from qpd.custodian.store import DataSource, SampleStore
 from qpd.errors import IntegrityError, Refused, Unavailable
 from qpd.ledger.accounts import unknown_member
 from qpd.ledger.data import weigh_deposit
-from qpd.ledger.state import DIGESTS, Refusal
+from qpd.ledger.state import DIGESTS, FACTS, Refusal, State
 from qpd.messages.fields import CUSTODIAN
 from qpd.messages.reasons import Reason, explain
+from qpd.messages.signing import sign
+from qpd.stats.facts import Fact
 
 _PARTS_AT_ONCE = 8
 
@@ -61,6 +66,8 @@ def deposit(
             raise Unavailable(
                 f"{error}\nThe rows are stored. The next command here puts them on record, once."
             ) from error
+        with suppress(Unavailable):  # The deposit stands, and the next command here finishes this.
+            _publish_facts(connection, store)
     with held_state(connection) as state:
         return Deposited(
             member=member,
@@ -73,6 +80,11 @@ def deposit(
         )
 
 
+def is_unfinished(store: SampleStore, state: State) -> bool:
+    """Whether this store has a deposit to put on record, or facts to publish."""
+    return bool(unattested(store, state) or (next_survey(state) and store.digests()))
+
+
 def finish_deposits(connection: Connection, store: SampleStore) -> None:
     """Put on record what a crash left stored. The caller holds the store's lock."""
     with held_state(connection) as state:
@@ -83,6 +95,25 @@ def finish_deposits(connection: Connection, store: SampleStore) -> None:
         except Refused as refusal:
             if refusal.reason not in set(Reason):
                 raise
+    _publish_facts(connection, store)
+
+
+def _publish_facts(connection: Connection, store: SampleStore) -> None:
+    def published(keys: Sequence[str]) -> list[tuple[Fact, ...]]:
+        with held_state(connection) as state:
+            return [state.get(FACTS, key) or () for key in keys]
+
+    while True:
+        with held_state(connection) as state:
+            if (covered := next_survey(state)) is None:
+                return
+            digests = [each.digest for each in state.all_deposits()[:covered]]
+            terms, layout, keys = state.core.terms, state.layout, connection.book.variable_keys()
+        from qpd.custodian.facts.survey import survey_commands
+
+        key, ledger = key_for(connection, CUSTODIAN), connection.book.ledger
+        for command in survey_commands(ledger, store, digests, terms, layout, keys, published):
+            execute(connection, [sign(command, key)])
 
 
 def _credits(connection: Connection, member: str, rows: int) -> int:

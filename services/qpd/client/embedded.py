@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from qpd.client.connection import Address, held_state, key_for
-from qpd.client.deposits import finish_deposits
-from qpd.custodian.attest import unattested
+from qpd.client.deposits import finish_deposits, is_unfinished
 from qpd.custodian.commitments import commitments_to_go_on
 from qpd.custodian.runner import job_for, report
 from qpd.custodian.store import SampleStore
@@ -47,7 +46,7 @@ class EmbeddedConnection:
             has_open_tests = bool(state.core.open)
             has_deposits = False
             with suppress(QpdError):
-                has_deposits = bool(unattested(self._store, state))
+                has_deposits = is_unfinished(self._store, state)
         # Reading must stay possible with no keys, damaged data or a full disk. Whoever next waits
         # for an answer is told what is wrong.
         if has_open_tests:
@@ -81,7 +80,7 @@ class EmbeddedConnection:
         command, state = signed.command, self.book.position.state
         if not isinstance(command, RequestTest) or state is None or first_answer(state, signed):
             return
-        if unfit(state, command.design, command.question) is None:
+        if unfit(state, command.design, command.question, command.independent) is None:
             key_for(self, CUSTODIAN)
             commitments_to_go_on(self.book.home.commitment_secret, state.core.standing.settled)
             digests = [deposit.digest for deposit in state.all_deposits()]

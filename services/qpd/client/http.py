@@ -9,10 +9,9 @@ from contextlib import ExitStack, closing, suppress
 from pydantic import BaseModel, TypeAdapter
 
 from qpd.client.connection import Address, held_state
-from qpd.client.deposits import finish_deposits
+from qpd.client.deposits import finish_deposits, is_unfinished
 from qpd.client.remote import Remote
 from qpd.client.served_copy import ServedCopy
-from qpd.custodian.attest import unattested
 from qpd.custodian.store import SampleStore
 from qpd.errors import InputError, QpdError, Refused, Unavailable
 from qpd.home import Home
@@ -92,7 +91,7 @@ class HttpConnection:
         # Reading must stay possible. If the store is locked, the depositor is alive.
         with suppress(QpdError, BlockingIOError):
             with held_state(self) as state:
-                if not unattested(store, state):
+                if not is_unfinished(store, state):
                     return
             with store.lock(wait=False):
                 self.sync()

@@ -9,10 +9,9 @@ from contextlib import ExitStack, closing, suppress
 from functools import cached_property
 
 from qpd.client.connection import Address, held_state
-from qpd.client.deposits import finish_deposits
+from qpd.client.deposits import finish_deposits, is_unfinished
 from qpd.client.topic_copy import TopicCopy, check_is_copy
 from qpd.client.waiting import Letters, Vigil, notify, unanswered
-from qpd.custodian.attest import unattested
 from qpd.custodian.store import SampleStore
 from qpd.errors import InputError, QpdError, Refused, Unavailable
 from qpd.home import Home
@@ -135,7 +134,7 @@ class KafkaConnection:
     def finish_deposits(self) -> None:
         store = SampleStore(self.book.home.data)
         with held_state(self) as state:
-            if not unattested(store, state):
+            if not is_unfinished(store, state):
                 return
         # If the store is locked, the depositor is alive and will finish by itself.
         with suppress(BlockingIOError), store.lock(wait=False):

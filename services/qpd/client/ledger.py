@@ -8,12 +8,12 @@ from typing import Any, Literal, Self, Unpack
 
 from qpd.client import deposits
 from qpd.client.answers import Confirmation, Deposited, Outcome
-from qpd.client.asking import RequestOptions, names_in, new_id, request_of
+from qpd.client.asking import RequestOptions, new_id, request_of
 from qpd.client.connection import Address, connect, execute, held_state, key_for, safe_to_retry
 from qpd.client.new_keys import new_key
 from qpd.client.opening import Plan, open_embedded, open_remote
 from qpd.client.proving import LedgerProver
-from qpd.client.ranges import with_ranges_expanded
+from qpd.client.ranges import names_in
 from qpd.client.request_lists import signed_list
 from qpd.client.requesting import find_command, send_request
 from qpd.client.terms import TermOptions, price_of, terms_of
@@ -100,9 +100,9 @@ class Ledger(LedgerProver):
         """Ask for a test, and by default wait until it is decided."""
         id = self._begin(id, finish=wait)
         asked = {"test": test, "effect": effect, "power": power, **options}
+        asked |= {"member": self._acting(member), "id": id}
         with held_state(self._connection) as state:
-            asked = with_ranges_expanded(state, asked)
-        command = request_of(self.id, {**asked, "member": self._acting(member), "id": id})
+            command = request_of(self.id, asked, state)
         signed = sign(command, key_for(self._connection, command.sender))
         return send_request(self._connection, signed, wait)
 
@@ -214,7 +214,9 @@ class Ledger(LedgerProver):
             raise InputError(f"The decay must be a number or 'none', not {str(decay)[:40]!r}.")
         id = self._begin(id)
         fields = {"rules": 2, "decay": decay, "outcomes": names_in(outcomes or ())}
-        return self._execute(commands.AdoptRules, MANAGER, id, **fields)
+        confirmation = self._execute(commands.AdoptRules, MANAGER, id, **fields)
+        self._connection.finish()  # In the custodian's folder, this publishes the facts.
+        return confirmation
 
     def _begin(self, id: str | None, finish: bool = True) -> str:
         """Catch up before a command, and return the command's ID."""

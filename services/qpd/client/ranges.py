@@ -1,10 +1,9 @@
-"""Ranges of covariates, such as PC1-PC10. A signed request names every variable in full."""
+"""Lists of variables, and ranges such as PC1-PC10. A signed request names each one in full."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from qpd.client.asking import names_in
 from qpd.errors import InputError
 from qpd.ledger import rules_1
 from qpd.ledger.state import State
@@ -15,6 +14,13 @@ _RANGE = re.compile(
     r"(?P=stem)?(?P<last>[0-9]{1,9})(?P=tail)",
     re.IGNORECASE,
 )
+
+
+def names_in(given: str | Sequence[str]) -> tuple[str, ...]:
+    """A string lists variables between commas or semicolons."""
+    if not isinstance(given, str):
+        return tuple(given)
+    return tuple(name.strip() for name in given.replace(";", ",").split(",") if name.strip())
 
 
 def with_ranges_expanded(state: State, fields: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,11 +8,12 @@ from typing import BinaryIO, Self, Unpack
 
 from qpd.client import catalogue
 from qpd.client.answers import HistoryEntry, Outcome, Status
-from qpd.client.asking import DesignOptions, design_of, menu_designs
+from qpd.client.asking import QuoteOptions, Wish, menu_of_wishes, wish_of
 from qpd.client.connection import Connection, held_state
 from qpd.client.requesting import find_command, outcome_of
 from qpd.errors import InputError, IntegrityError
 from qpd.ledger import quotes
+from qpd.ledger.market import market_for
 from qpd.ledger.position import BrokenEvent
 from qpd.ledger.quotes import Menu, Quote
 from qpd.ledger.state import Core, State
@@ -20,6 +21,7 @@ from qpd.log.sqlite import COPY_OF
 from qpd.messages.events import Event
 from qpd.messages.fields import MANAGER
 from qpd.messages.records import parse_record
+from qpd.stats.facts import Summary
 from qpd.stats.variables import Variable
 
 
@@ -43,13 +45,19 @@ class LedgerReader:
         effect: float,
         power: float,
         member: str | None = None,
-        **options: Unpack[DesignOptions],
+        **options: Unpack[QuoteOptions],
     ) -> Quote:
-        """What this design costs the member now, and the most that it can ever cost."""
-        design = design_of({"test": test, "effect": effect, "power": power, **options})
+        """What this costs the member now, and the most that it can ever cost.
+
+        Name the variables, as in `request`, and the ledger fills in what the design leaves out.
+        """
         with self._current() as state:
-            core = state.core
-        return quotes.quote(core, design, self._payer(core, member))
+            wish = wish_of({"test": test, "effect": effect, "power": power, **options}, state)
+            core, payer = state.core, self._payer(state.core, member)
+            self._check_names(state, wish)
+            plans = quotes.quoted_plans(state, payer, *wish)
+        waiting = len(core.queue) + len(core.open)
+        return quotes.quote_in(market_for(core, payer), plans, payer, core.events, waiting)
 
     def menu(
         self,
@@ -58,13 +66,17 @@ class LedgerReader:
         effects: Sequence[float] = (),
         powers: Sequence[float] = (),
         member: str | None = None,
-        **options: Unpack[DesignOptions],
+        **options: Unpack[QuoteOptions],
     ) -> Menu:
         """Costs over effects and powers: by default, the usual ones for the test."""
-        designs = menu_designs(test, effects, powers, options)
         with self._current() as state:
-            core = state.core
-        return quotes.menu(core, designs, self._payer(core, member))
+            wishes = menu_of_wishes(state, {"test": test, **options}, effects, powers)
+            core, payer = state.core, self._payer(state.core, member)
+            self._check_names(state, wishes[0])
+            unpriced = [quotes.planned_cell(state, payer, *wish) for wish in wishes]
+        market = market_for(core, payer)
+        cells = [quotes.priced_cell(market, cell) for cell in unpriced]
+        return quotes.menu_of(market, cells, payer, core.events)
 
     def result(self, id: str, *, member: str | None = None, wait: bool = False) -> Outcome:
         """Where a request stands. IDs are per member: name one if two have used this ID."""
@@ -87,7 +99,12 @@ class LedgerReader:
     def suggest(self, name: str) -> str:
         """A sentence that names the variables spelled most like this."""
         with self._current() as state:
-            return catalogue.did_you_mean(state, self._connection.book.variable_keys(), name)
+            return self._suggest(state, name)
+
+    def facts(self, names: Sequence[str]) -> dict[str, Summary]:
+        """What the catalogue says of these variables, over all the rows that it describes."""
+        with self._current() as state:
+            return catalogue.facts_of(state, names)
 
     def records(self, *, after: int = 0) -> Iterator[bytes]:
         """The events as stored, up to the last one there is now."""
@@ -122,6 +139,14 @@ class LedgerReader:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _check_names(self, state: State, wish: Wish) -> None:
+        for name in wish.question.names():
+            if state.core.deposits and not state.variable(name):
+                raise InputError(f"There is no variable {name!r}. {self._suggest(state, name)}")
+
+    def _suggest(self, state: State, name: str) -> str:
+        return catalogue.did_you_mean(state, self._connection.book.variable_keys(), name)
 
     def _acting(self, member: str | None) -> str:
         """The member named, else the manager, else the one member whose key is in this folder."""

@@ -6,7 +6,6 @@ from typing import Any
 from qpd.client.asking import REQUEST_FIELDS, check_names, new_id, request_of
 from qpd.client.catalogue import did_you_mean
 from qpd.client.connection import Connection, held_state, key_for
-from qpd.client.ranges import with_ranges_expanded
 from qpd.custodian.options import ReadOptions
 from qpd.custodian.store import DataSource
 from qpd.errors import InputError, Refused
@@ -66,12 +65,12 @@ def _folded(cells: Mapping[str, str]) -> dict[str, str]:
 
 def _checked(connection: Connection, fields: Mapping[str, Any], suggest: bool) -> SignedCommand:
     with held_state(connection) as state:
-        command = request_of(connection.book.ledger, with_ranges_expanded(state, fields))
+        command = request_of(connection.book.ledger, fields, state)
         signed = sign(command, key_for(connection, command.sender))
         if first_answer(state, signed) is None:
             if state.get(ANSWERS, answer_key(command.sender, command.id)):
                 raise InputError(f"the ID {command.id} already belongs to another command.")
-            if refusal := unfit(state, command.design, command.question):
+            if refusal := unfit(state, command.design, command.question, command.independent):
                 message = explain(*refusal)
                 if refusal.reason == Reason.UNKNOWN_VARIABLE and suggest:
                     keys = connection.book.variable_keys()

@@ -6,8 +6,10 @@ from qpd.client.connection import Connection, held_state, safe_to_retry
 from qpd.errors import InputError
 from qpd.ledger.authentication import first_answer
 from qpd.ledger.market import market_for
+from qpd.ledger.plans import Plans, left_out
 from qpd.ledger.quotes import affordable_power
 from qpd.ledger.state import ANSWERS, Answer, State, answer_key
+from qpd.ledger.turns import plans_of
 from qpd.messages.commands import RequestTest
 from qpd.messages.reasons import Reason
 from qpd.messages.records import parse_record
@@ -75,10 +77,12 @@ def _way_out(connection: Connection, state: State, command: RequestTest, outcome
     budget = state.core.accounts[command.sender].credits
     if command.max_cost is not None:
         budget = min(budget, command.max_cost)
-    first = (
-        f"Deposit {facts['shortfall']} more rows" if "shortfall" in facts else "Raise --max-cost"
-    )
-    market = market_for(state.core, command.sender)
-    if easier := affordable_power(market, command.priced_design, budget):
+    first = "Raise --max-cost"
+    if "shortfall" in facts and left_out(state, command.sender, command.independent):
+        first = "Wait for other members' rows or credits, as your own rows do not count here"
+    elif "shortfall" in facts:
+        first = f"Deposit {facts['shortfall']} more rows"
+    market, plans = market_for(state.core, command.sender), plans_of(state, command)
+    if isinstance(plans, Plans) and (easier := affordable_power(market, plans.priced, budget)):
         return f"{first}, or ask for power {easier[0]:g}, which costs {easier[1]}."
     return f"{first}, or ask for a larger effect."

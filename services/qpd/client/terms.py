@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any, TypedDict
 
-from qpd.client.asking import check_names, names_in
+from qpd.client.asking import check_names
+from qpd.client.ranges import names_in
 from qpd.client.rules import chosen_rules
 from qpd.errors import InputError
 from qpd.messages.problems import input_errors
@@ -16,6 +17,7 @@ from qpd.policies.schedule import Schedule
 class TermOptions(TypedDict, total=False):
     rules: int | None
     outcomes: str | Sequence[str] | None
+    independent: bool
     initial: int | None
     policy: PolicyName
     alpha: float
@@ -37,9 +39,10 @@ def terms_of(options: Mapping[str, Any]) -> Terms:
     given = {name: value for name, value in options.items() if value is not None}
     given["rules"] = chosen_rules(given.get("rules"))
     given["outcomes"] = names_in(given.get("outcomes", ()))
-    if given["rules"] == 1 and (given["outcomes"] or "decay" in given):
+    if given["rules"] == 1 and (given["outcomes"] or "decay" in given or given.get("independent")):
         raise InputError(
-            "--decay and --outcomes need rules 2, and --rules or QPD_RULES asks for 1."
+            "--decay, --outcomes and --independent need rules 2, and --rules or QPD_RULES asks "
+            "for 1."
         )
     constants: dict[str, Any] = {
         name: given.pop(name) for name in ("alpha", "eta", "q", "decay", "k") if name in given

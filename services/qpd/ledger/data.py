@@ -2,10 +2,11 @@
 
 from qpd.ledger.accounts import unknown_member
 from qpd.ledger.state import DIGESTS, VARIABLES, Refusal, State
-from qpd.messages.commands import AttestDeposit, DescribeVariables
-from qpd.messages.events import SamplesDeposited, VariablesDescribed
+from qpd.messages.commands import AttestDeposit, DescribeFacts, DescribeVariables
+from qpd.messages.events import FactsDescribed, SamplesDeposited, VariablesDescribed
 from qpd.messages.reasons import Reason
 from qpd.stats.design import MAX_SAMPLES
+from qpd.stats.facts import MOST_PARTS
 from qpd.stats.variables import Variable, variable_key
 
 
@@ -36,6 +37,16 @@ def describe(state: State, command: DescribeVariables) -> VariablesDescribed | R
             return Refusal(Reason.VARIABLE_CHANGED, {"name": variable.name})
         described[key] = variable
     return VariablesDescribed()
+
+
+def describe_facts(state: State, command: DescribeFacts) -> FactsDescribed | Refusal:
+    core, layout = state.core, state.layout
+    covered = command.survey.deposits if command.survey else core.deposits
+    first = len(layout.sites)
+    is_next = all(first <= each.fact.part < first + MOST_PARTS for each in command.facts)
+    if core.terms.rules == 1 or not is_next or not layout.surveyed < covered <= core.deposits:
+        return Refusal(Reason.INVALID_FACTS, {})
+    return FactsDescribed()
 
 
 def _keeps_meaning(earlier: Variable, later: Variable) -> bool:

@@ -27,6 +27,7 @@ _ROLES = {
     "RotateKey": MANAGER,
     "SetPrice": MANAGER,
     "DescribeVariables": CUSTODIAN,
+    "DescribeFacts": CUSTODIAN,
     "AttestDeposit": CUSTODIAN,
     "ReportOutcome": CUSTODIAN,
     "ExpireTest": PROCESSOR,
@@ -86,6 +87,8 @@ def _apply_rules(state: State, command: Command, time_ms: int) -> Body | Refusal
             return requests.withdraw(state, command)
         case commands.DescribeVariables():
             return data.describe(state, command)
+        case commands.DescribeFacts():
+            return data.describe_facts(state, command)
         case commands.AttestDeposit():
             return data.attest(state, command)
         case commands.TransferCredits():

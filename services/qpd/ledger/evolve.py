@@ -10,7 +10,9 @@ from qpd.ledger.state import (
     CONFLICTS,
     DEPOSITS,
     DIGESTS,
+    FACTS,
     FIRST_ROWS,
+    LAYOUT,
     VARIABLES,
     Account,
     Answer,
@@ -91,6 +93,8 @@ def _apply(state: State, event: Event) -> State:
             return _deposited(state, event.number, body, command)
         case events.VariablesDescribed(), commands.DescribeVariables():
             return _described(state, command)
+        case events.FactsDescribed(), commands.DescribeFacts():
+            return _surveyed(state, event.number, command)
         case events.CreditsTransferred(), commands.TransferCredits():
             core = _credit(core, command.sender, -command.credits)
             return state.with_core(_credit(core, command.to, command.credits))
@@ -132,6 +136,7 @@ def _deposited(
     core = _credit(state.core, command.member, body.credits)
     deposit = Deposit(number, command.member, command.rows, command.digest)
     state = state.put(DEPOSITS, str(core.deposits), deposit).put(DIGESTS, command.digest, number)
+    state = state.put(LAYOUT, "", state.layout.with_deposit(command.member, command.rows))
     if not core.deposits:
         floor = core.floor._replace(samples=body.samples)
         core = core._replace(initial_samples=body.samples, floor=floor)
@@ -153,6 +158,17 @@ def _described(state: State, command: commands.DescribeVariables) -> State:
             state = state.put(FIRST_ROWS, key, rows) if rows else state
         state = state.put(VARIABLES, key, variable)
     return state.with_core(state.core._replace(variables=total))
+
+
+def _surveyed(state: State, number: int, command: commands.DescribeFacts) -> State:
+    for each in command.facts:
+        for key in map(variable_key, each.variables):
+            others = (fact for fact in state.get(FACTS, key) or () if fact.part != each.fact.part)
+            state = state.put(FACTS, key, (*others, each.fact))
+    if survey := command.survey:
+        end = sum(deposit.rows for deposit in state.all_deposits()[: survey.deposits])
+        state = state.put(LAYOUT, "", state.layout.with_survey(number, end, survey))
+    return state
 
 
 def _rotated(core: Core, command: commands.RotateKey) -> Core:

@@ -19,7 +19,6 @@ from qpd.ledger.state import (
 )
 from qpd.messages.commands import ExpireTest, ReportOutcome, RequestTest, Verdict, Void
 from qpd.messages.events import Event, RequestRefused, RequestWithdrawn, TestGranted, TestSettled
-from qpd.messages.fields import MANAGER
 from qpd.messages.reasons import Reason
 from qpd.policies.standing import after_grant, after_outcome
 from qpd.stats.variables import variable_key
@@ -74,7 +73,7 @@ def granted(state: State, event: Event, body: TestGranted) -> State:
     claim = in_force(core.terms).claim(state, request.command)
     if claim.follows:
         state = state.put(LOOKS, looks_key(member, claim.follows), claim.looks)
-    is_independent = request.command.independent or core.terms.independent
+    design = body.design or request.command.design
     grant = Grant(
         event.number,
         event.time_ms,
@@ -82,9 +81,11 @@ def granted(state: State, event: Event, body: TestGranted) -> State:
         body.samples,
         body.log_level,
         claim,
-        request.command.design,
+        design,
+        body.expected or design,
         core.terms.rules,
-        member if is_independent and member != MANAGER else None,
+        body.own_rows,
+        member if body.independent else None,
     )
     request = request._replace(stage="granted", grant=grant, related=_related(state, claim.follows))
     return state.with_core(core).put(REQUESTS, str(request.number), request)

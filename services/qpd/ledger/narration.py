@@ -7,7 +7,7 @@ from qpd.messages import commands, events
 from qpd.messages.events import Event
 from qpd.messages.reasons import explain
 from qpd.stats.design import Design, Question
-from qpd.stats.registry import describe
+from qpd.stats.registry import effect_scale
 
 
 def from_log(log_value: float, digits: int = 3) -> str:
@@ -51,11 +51,34 @@ def reward_note(unrewarded: events.Unrewarded | None, is_follow_up: bool, relate
     return f"It earns nothing, as {why_unrewarded(unrewarded, related)}." if unrewarded else ""
 
 
-def detection(test: str, effect: float, power: float) -> str:
+def detection(design: Design, effect: float) -> str:
     return (
-        f"With power {power:g}, the smallest effect that it detects is {effect:g} "
-        f"({describe(test).effect_name})."
+        f"With power {design.power:g}, the smallest effect that it detects is {effect:g} "
+        f"({effect_scale(design).name})."
     )
+
+
+def filled_in(design: Design) -> str:
+    """Such as "share 0.1, frequency 0.29 and 93% of the rows usable"."""
+    named = ("share", "frequency", "event_share")
+    parts = [f"{n.replace('_', ' ')} {value:g}" for n in named if (value := getattr(design, n))]
+    parts += [f"{100 * design.usable:.3g}% of the rows usable"] if design.usable else []
+    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
+
+
+def shortfall(expected: float, asked: float, from_facts: bool) -> str:
+    cause = (
+        "the design stated is more hopeful than the catalogue's facts. Leave its shares out."
+        if from_facts
+        else "the groups are too unequal or too small for this price. Ask for more power."
+    )
+    return f"Expect a power of about {expected:.2f}, not {asked:g}: {cause}"
+
+
+def own_rows(member: str, count: int | None, independent: bool) -> str:
+    if independent:
+        return f"Those of {member} were left out."
+    return f"{count:,} of the rows were deposited by {member}." if count else ""
 
 
 def concerned(event: Event) -> list[str]:
@@ -136,4 +159,8 @@ def _accepted(command: commands.Command) -> str:
             return f"{command.sender} gave {command.credits:,} credits to {command.to}{note}"
         case commands.DescribeVariables():
             return f"{len(command.variables):,} variables were catalogued"
+        case commands.DescribeFacts(survey=None):
+            return "Facts about variables were catalogued"
+        case commands.DescribeFacts(survey=survey) if survey:
+            return f"The catalogue's facts were brought up to deposit {survey.deposits}"
     return command.type

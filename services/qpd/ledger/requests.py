@@ -1,5 +1,6 @@
 """The rules for joining and leaving the queue."""
 
+from qpd.ledger import rules_1
 from qpd.ledger.rules import in_force
 from qpd.ledger.state import ANSWERS, REQUESTS, Refusal, Request, State, answer_key
 from qpd.messages.commands import RequestTest, WithdrawRequest
@@ -13,7 +14,7 @@ MAX_QUEUE = 5000
 
 def enqueue(state: State, command: RequestTest) -> TestRequested | Refusal:
     core = state.core
-    if refusal := unfit(state, command.priced_design, command.question):
+    if refusal := unfit(state, command.design, command.question, command.independent):
         return refusal
     if core.accounts[command.sender].queued >= core.terms.max_queued:
         return Refusal(Reason.QUEUE_FULL, {"limit": core.terms.max_queued})
@@ -22,23 +23,28 @@ def enqueue(state: State, command: RequestTest) -> TestRequested | Refusal:
     return TestRequested()
 
 
-def unfit(state: State, design: Design, question: Question) -> Refusal | None:
+def unfit(
+    state: State, design: Design, question: Question, independent: bool | None = None
+) -> Refusal | None:
     """Why this test could not be run on this ledger's data, whoever asked and at any price."""
     if state.core.deposits == 0:
         return Refusal(Reason.NO_DATA, {})
+    terms, rules = state.core.terms, in_force(state.core.terms)
+    variables = {name: found for name in question.names() if (found := state.variable(name))}
+    unknown = next((name for name in question.names() if name not in variables), None)
     try:
-        check_design(design)
+        # Under rules 2 a design is whole only once its variables are known.
+        if unknown is None or terms.rules == 1:
+            design = rules.outlined(state, design, question)
+            check_design(design, terms.rules)
+        if unknown is not None:
+            return Refusal(Reason.UNKNOWN_VARIABLE, {"name": unknown})
+        check_question(design, question, variables)
+        rules.check_question(design, question, variables)
+        if terms.rules == 1:
+            rules_1.check_independent(independent)
     except DesignError as error:
         return Refusal(Reason.INVALID_DESIGN, {}, str(error))
-    variables = {}
-    for name in question.names():
-        variable = state.variable(name)
-        if variable is None:
-            return Refusal(Reason.UNKNOWN_VARIABLE, {"name": name})
-        variables[name] = variable
-    try:
-        check_question(design, question, variables)
-        in_force(state.core.terms).check_question(design, question, variables)
     except QuestionError as error:
         return Refusal(Reason.INVALID_QUESTION, {}, str(error))
     return None

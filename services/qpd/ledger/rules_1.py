@@ -2,17 +2,37 @@
 
 from collections.abc import Mapping, Sequence
 
+from qpd.ledger.plans import Plans
 from qpd.ledger.questions import hypothesis_key
 from qpd.ledger.state import KNOWN, Claim, State
 from qpd.messages.commands import RequestTest
 from qpd.policies.policy import Policy
 from qpd.stats.design import MAX_COVARIATES_OF_RULES_1, Design, Question, QuestionError
+from qpd.stats.plan import Plan
 from qpd.stats.variables import Variable
 
 
 def pricing(policy: Policy) -> Policy:
     """The paper's: no floor under levels, and no limit on one member's free tests."""
     return policy
+
+
+def outlined(state: State, design: Design, question: Question) -> Design:
+    return design
+
+
+def plans(state: State, design: Design, question: Question, left_out: str | None) -> Plans:
+    """Nothing is filled in."""
+    return Plans(Plan(design, 1))
+
+
+def own_rows(state: State, member: str, samples: int) -> None:
+    """They are not counted."""
+
+
+def check_independent(independent: bool | None) -> None:
+    if independent:
+        raise _needs_rules_2("--independent")
 
 
 def check_question(design: Design, question: Question, variables: Mapping[str, Variable]) -> None:

@@ -4,6 +4,7 @@ import functools
 import re
 from collections.abc import Mapping
 
+from qpd.ledger.plans import outlined, plans
 from qpd.ledger.questions import hypothesis_key, question_key, variables_key
 from qpd.ledger.state import KNOWN, LOOKS, PARTNERS, QUESTIONS, Claim, State, looks_key
 from qpd.messages.commands import RequestTest
@@ -12,6 +13,8 @@ from qpd.stats.design import Design, Question, QuestionError
 from qpd.stats.registry import null_kind
 from qpd.stats.subgroups import Condition
 from qpd.stats.variables import Variable, variable_key
+
+__all__ = ["answered_by", "check_question", "claim", "outlined", "own_rows", "plans", "pricing"]
 
 _SUBGROUP_LOOKS = 25
 """A subgroup's interval tells of the outcome's share in it, far more than one covariate does."""
@@ -23,6 +26,10 @@ _VARIANT_NAME = re.compile(r"(rs|snp)[-_. ]?[0-9].*|(chr[0-9xym]{1,2}t?[:_]|[0-9
 @functools.lru_cache(maxsize=64)
 def pricing(policy: Policy) -> Policy:
     return Rules2Policy.of(policy)
+
+
+def own_rows(state: State, member: str, samples: int) -> int:
+    return state.layout.own_rows(member, samples)
 
 
 def check_question(design: Design, question: Question, variables: Mapping[str, Variable]) -> None:

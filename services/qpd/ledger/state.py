@@ -6,6 +6,7 @@ from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
 
 from immutables import Map
 
+from qpd.ledger.layout import Layout
 from qpd.messages.commands import RequestTest, Verdict, Void
 from qpd.messages.events import Unrewarded
 from qpd.messages.fields import CUSTODIAN, PROCESSOR
@@ -13,6 +14,7 @@ from qpd.messages.reasons import Facts, Reason
 from qpd.messages.terms import Terms
 from qpd.policies.standing import Standing, Usage
 from qpd.stats.design import Design
+from qpd.stats.facts import Fact
 from qpd.stats.variables import Variable, variable_key
 
 T = TypeVar("T")
@@ -128,7 +130,10 @@ class Grant(NamedTuple):
     claim: Claim
     design: Design
     """As it was priced: the request's, with what the catalogue's facts filled in."""
+    expected: Design
+    """As the facts alone describe the rows."""
     rules: int
+    own_rows: int | None
     left_out: str | None
     """The member whose rows the test does not read."""
 
@@ -188,6 +193,10 @@ VARIABLES = Index("variables", Variable)
 """By `variable_key`."""
 FIRST_ROWS = Index("first_rows", int)
 """By `variable_key`, for a variable that a later deposit brought: the rows that lack it."""
+FACTS = Index("facts", tuple[Fact, ...])
+"""By `variable_key`."""
+LAYOUT = Index("layout", Layout)
+"""One entry, under the empty key."""
 DEPOSITS = Index("deposits", Deposit)
 """By position, from 0."""
 DIGESTS = Index("digests", int)
@@ -204,6 +213,8 @@ INDEXES: tuple[Index[Any], ...] = (
     PARTNERS,
     VARIABLES,
     FIRST_ROWS,
+    FACTS,
+    LAYOUT,
     DEPOSITS,
     DIGESTS,
 )
@@ -241,6 +252,10 @@ class State(NamedTuple):
 
     def variable(self, name: str) -> Variable | None:
         return self.get(VARIABLES, variable_key(name))
+
+    @property
+    def layout(self) -> Layout:
+        return self.get(LAYOUT, "") or Layout()
 
     def signals(self, start: int, stop: int) -> Iterator[Request]:
         for position in range(start, min(stop, self.core.standing.signals)):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from qpd.ledger.accounts import shortfall
 from qpd.ledger.market import market_for
+from qpd.ledger.plans import Plans, left_out
 from qpd.ledger.questions import hypothesis_key
 from qpd.ledger.quotes import price_design
 from qpd.ledger.rules import in_force
@@ -13,10 +14,11 @@ from qpd.messages.events import RecordedWealth, RequestRefused, TestGranted
 from qpd.messages.reasons import Facts, Reason
 from qpd.policies.policy import Policy, Standing
 from qpd.policies.pricing import Price
-from qpd.stats.design import MAX_SAMPLES, Design
+from qpd.stats.design import MAX_SAMPLES
+from qpd.stats.plan import Plan
 from qpd.stats.variables import variable_key
 
-Pricer = Callable[[Policy, Standing, Design], Price | None]
+Pricer = Callable[[Policy, Standing, Plan], Price | None]
 
 
 def next_turn(state: State, pricer: Pricer = price_design) -> TestGranted | RequestRefused | None:
@@ -33,37 +35,61 @@ def next_turn(state: State, pricer: Pricer = price_design) -> TestGranted | Requ
     # Whether it is refused, or a follow-up, depends on how an open test of its variables ends.
     if any(hypothesis_key(state.request(n).command.question) == hypothesis for n in core.open):
         return None
-    result = _price_or_refuse(state, command, pricer)
-    if isinstance(result, Refusal):
-        return RequestRefused(
-            request=number,
-            member=command.sender,
-            request_id=command.id,
-            reason=result.reason,
-            facts=result.facts,
-        )
+    plans = _plans_or_refusal(state, command)
+    if isinstance(plans, Refusal):
+        return _refused(number, command, plans)
+    price = _price_or_refusal(state, command, plans.priced, pricer)
+    if isinstance(price, Refusal):
+        return _refused(number, command, price)
+    design, member = plans.priced.at(price.samples), command.sender
+    independent = left_out(state, member, command.independent) is not None
     return TestGranted(
         request=number,
-        member=command.sender,
+        member=member,
         request_id=command.id,
-        cost=result.cost,
-        samples=result.samples,
-        log_level=result.log_level,
-        wealth=RecordedWealth.of(result.wealth),
+        cost=price.cost,
+        samples=price.samples,
+        log_level=price.log_level,
+        wealth=RecordedWealth.of(price.wealth),
+        design=None if design == command.design else design,
+        expected=plans.expected_at(price.samples),
+        own_rows=0 if independent else in_force(core.terms).own_rows(state, member, price.samples),
+        independent=independent or None,
     )
 
 
-def _price_or_refuse(state: State, command: RequestTest, pricer: Pricer) -> Price | Refusal:
-    core = state.core
-    if not core.is_member(command.sender):
+def plans_of(state: State, command: RequestTest) -> Plans | Refusal:
+    leaves = left_out(state, command.sender, command.independent)
+    return in_force(state.core.terms).plans(state, command.design, command.question, leaves)
+
+
+def _refused(number: int, command: RequestTest, refusal: Refusal) -> RequestRefused:
+    return RequestRefused(
+        request=number,
+        member=command.sender,
+        request_id=command.id,
+        reason=refusal.reason,
+        facts=refusal.facts,
+    )
+
+
+def _plans_or_refusal(state: State, command: RequestTest) -> Plans | Refusal:
+    if not state.core.is_member(command.sender):
         return Refusal(Reason.MEMBER_REVOKED, {"member": command.sender})
-    if known := in_force(core.terms).answered_by(state, command):
+    if known := in_force(state.core.terms).answered_by(state, command):
         first = state.request(known).command
         return Refusal(
             Reason.ALREADY_TESTED, {"event": known, "member": first.sender, "request_id": first.id}
         )
+    return plans_of(state, command)
+
+
+def _price_or_refusal(
+    state: State, command: RequestTest, plan: Plan, pricer: Pricer
+) -> Price | Refusal:
+    core = state.core
     market = market_for(core, command.sender)
-    price = pricer(market.policy, market.standing, command.priced_design)
+    price = pricer(market.policy, market.standing, plan)
     if price is None:
         return Refusal(Reason.NO_PRICE, {"limit": MAX_SAMPLES})
     for name in command.question.names():

@@ -20,6 +20,7 @@ from qpd.messages.fields import (
 from qpd.messages.terms import Outcomes, SamplePrice, Terms
 from qpd.policies.schedule import check_decay
 from qpd.stats.design import Design, Question, Value, is_null
+from qpd.stats.facts import Fact, Survey
 from qpd.stats.result import Phrase, Result, Rounded
 from qpd.stats.variables import Variable
 
@@ -115,6 +116,19 @@ class DescribeVariables(BaseCommand):
     ]
 
 
+class FactOf(Value):
+    fact: Fact
+    variables: tuple[str, ...] = Field(description="Their names, in lower case.")
+
+
+class DescribeFacts(BaseCommand):
+    """Facts about the next survey's parts. They count from the command that has the survey."""
+
+    type: Literal["DescribeFacts"] = "DescribeFacts"
+    facts: tuple[FactOf, ...] = ()
+    survey: Survey | None = None
+
+
 class AttestDeposit(BaseCommand):
     type: Literal["AttestDeposit"] = "AttestDeposit"
     member: Name
@@ -131,13 +145,6 @@ class RequestTest(BaseCommand):
     )
     max_cost: Count | None = None
     label: Text | None = None
-
-    @property
-    def priced_design(self) -> Design:
-        """A subgroup is taken to hold half of the rows, unless `usable` says otherwise."""
-        if self.question.where is None or self.design.usable is not None:
-            return self.design
-        return self.design.model_copy(update={"usable": 0.5})
 
 
 class WithdrawRequest(BaseCommand):
@@ -203,6 +210,7 @@ Command = Annotated[
     | SetPrice
     | TransferCredits
     | DescribeVariables
+    | DescribeFacts
     | AttestDeposit
     | RequestTest
     | WithdrawRequest

@@ -10,7 +10,7 @@ from qpd.messages.reasons import Facts, Reason
 from qpd.messages.signing import SignedCommand
 from qpd.policies.logspace import LOG_ZERO
 from qpd.policies.policy import Wealth
-from qpd.stats.design import Value, is_null
+from qpd.stats.design import Design, Value, is_null
 
 Unrewarded = Literal["follow_up", "out_of_scope", "same_signal"]
 
@@ -65,6 +65,10 @@ class VariablesDescribed(Value):
     type: Literal["VariablesDescribed"] = "VariablesDescribed"
 
 
+class FactsDescribed(Value):
+    type: Literal["FactsDescribed"] = "FactsDescribed"
+
+
 class SamplesDeposited(Value):
     type: Literal["SamplesDeposited"] = "SamplesDeposited"
     credits: Count
@@ -103,6 +107,20 @@ class TestGranted(AboutRequest):
     samples: Count
     log_level: float
     wealth: RecordedWealth
+    design: Design | None = Field(
+        default=None, exclude_if=is_null, description="As priced, if anything was filled in."
+    )
+    expected: Design | None = Field(
+        default=None, exclude_if=is_null, description="As the facts have it, if that differs."
+    )
+    own_rows: Count | None = Field(
+        default=None,
+        exclude_if=is_null,
+        description="The samples that it reads that are its member's own. Null under rules 1.",
+    )
+    independent: Literal[True] | None = Field(
+        default=None, exclude_if=is_null, description="Its member's own rows are left out."
+    )
 
 
 class TestSettled(AboutRequest):
@@ -138,6 +156,7 @@ Body = Annotated[
     | PriceSet
     | CreditsTransferred
     | VariablesDescribed
+    | FactsDescribed
     | SamplesDeposited
     | TestRequested
     | RequestWithdrawn

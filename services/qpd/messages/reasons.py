@@ -22,6 +22,7 @@ class Reason(StrEnum):
     TOO_FEW_ROWS = "too_few_rows"
     TOO_MANY_ROWS = "too_many_rows"
     VARIABLE_CHANGED = "variable_changed"
+    INVALID_FACTS = "invalid_facts"
     NO_DATA = "no_data"
     INVALID_DESIGN = "invalid_design"
     UNKNOWN_VARIABLE = "unknown_variable"
@@ -29,6 +30,7 @@ class Reason(StrEnum):
     QUEUE_FULL = "queue_full"
     MEMBER_REVOKED = "member_revoked"
     ALREADY_TESTED = "already_tested"
+    NO_INFORMING_ROWS = "no_informing_rows"
     NO_PRICE = "no_price"
     NO_VALUES_YET = "no_values_yet"
     ABOVE_MAX_COST = "above_max_cost"
@@ -57,6 +59,7 @@ _SENTENCES = {
     Reason.TOO_FEW_ROWS: "the database starts with {initial} rows and this deposit has {rows}.",
     Reason.TOO_MANY_ROWS: "a ledger holds at most {limit} rows.",
     Reason.VARIABLE_CHANGED: "the kind and existing levels of {name!r} cannot change.",
+    Reason.INVALID_FACTS: "facts need rules 2, and must follow on from the last survey.",
     Reason.NO_DATA: "the ledger has no data yet. The custodian must make the first deposit.",
     Reason.INVALID_DESIGN: "the design cannot be priced.",
     Reason.UNKNOWN_VARIABLE: "there is no variable {name!r}.",
@@ -65,6 +68,9 @@ _SENTENCES = {
     Reason.MEMBER_REVOKED: "{member} was revoked while the request waited.",
     Reason.ALREADY_TESTED: "the result is already known. "
     "See request {request_id} of {member} (event {event}).",
+    Reason.NO_INFORMING_ROWS: "by the catalogue's facts, too few {rows} could inform a test of "
+    "{names}: no site has enough complete rows in which they vary. Ask again after more deposits, "
+    "or state the design's shares if you know them.",
     Reason.NO_PRICE: "no database of up to {limit} rows gives that power at that effect. "
     "Ask for a larger effect or less power.",
     Reason.NO_VALUES_YET: "{name!r} came with a later deposit, from row {first_row} on, and this "

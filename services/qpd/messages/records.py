@@ -14,10 +14,11 @@ from pydantic import Field, ValidationError
 
 from qpd.errors import IntegrityError
 from qpd.messages import commands
-from qpd.messages.events import Body, Event, TestSettled
+from qpd.messages.events import Body, Event, RequestRefused, TestGranted, TestSettled
 from qpd.messages.fields import FORMAT_VERSION, Digest, EventNumber, LedgerId
 from qpd.messages.keys import PrivateKey, verify
 from qpd.messages.problems import first_problem
+from qpd.messages.reasons import Reason
 from qpd.messages.signing import SignedCommand, command_adapter
 from qpd.stats.design import MAX_COVARIATES_OF_RULES_1, Value
 from qpd.stats.result import ADDED_BY_RULES_2
@@ -63,8 +64,13 @@ def record_hash(record: bytes) -> str:
 
 def format_of(event: Event) -> Literal[1, 2]:
     """2 only if the event holds something of rules 2. So releases before it read all the rest."""
-    if isinstance(event.body, TestSettled) and (event.body.unrewarded or event.body.related):
-        return 2
+    match event.body:
+        case TestSettled() as body if body.unrewarded or body.related:
+            return 2
+        case TestGranted() as body if body.own_rows is not None:
+            return 2
+        case RequestRefused(reason=Reason.NO_INFORMING_ROWS):
+            return 2
     match event.cause.command:
         case commands.OpenLedger(terms=terms):
             return terms.rules
@@ -76,7 +82,7 @@ def format_of(event: Event) -> Literal[1, 2]:
             added = [verdict.rounded, verdict.correlated_with, verdict.sites]
             added += [getattr(verdict.result, name, None) for name in ADDED_BY_RULES_2]
             return 1 if all(each is None for each in added) else 2
-        case commands.AdoptRules():
+        case commands.AdoptRules() | commands.DescribeFacts():
             return 2
     return 1
 

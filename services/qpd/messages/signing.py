@@ -11,13 +11,13 @@ import rfc8785
 from pydantic import TypeAdapter, ValidationError
 
 from qpd.errors import InputError, QpdError
-from qpd.messages.commands import Command, DescribeVariables, OpenLedger
+from qpd.messages.commands import Command, DescribeFacts, DescribeVariables, OpenLedger
 from qpd.messages.keys import PrivateKey, verify
 from qpd.messages.problems import first_problem
 
 MAX_COMMAND_BYTES = 16 * 1024
 MAX_CATALOGUE_BYTES = 256 * 1024
-"""The limit for `DescribeVariables`, and so for any record that is worth parsing."""
+"""The limit for a part of the catalogue, and so for any record that is worth parsing."""
 
 _SIGNATURE = re.compile(r"[0-9a-f]{128}")
 
@@ -101,7 +101,8 @@ def parse_signed(record: bytes | None) -> SignedCommand:
 
 
 def _size_limit(command: Command) -> int:
-    return MAX_CATALOGUE_BYTES if isinstance(command, DescribeVariables) else MAX_COMMAND_BYTES
+    is_catalogue = isinstance(command, DescribeVariables | DescribeFacts)
+    return MAX_CATALOGUE_BYTES if is_catalogue else MAX_COMMAND_BYTES
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from qpd.ledger.market import Market
 from qpd.ledger.rules import in_force
-from qpd.ledger.state import Core, Floor
+from qpd.ledger.state import LAYOUT, Core, Floor, State
 from qpd.messages.terms import SamplePrice, Terms
 from qpd.policies.standing import Standing, Usage, Wealth
 
@@ -16,10 +16,23 @@ class Moment(NamedTuple):
     market: Market
     usage: Mapping[str, Usage]
     waiting: int
+    rules: int
 
     @classmethod
     def of(cls, core: Core) -> "Moment":
-        return cls(core.events, Market.of(core), core.usage, len(core.queue) + len(core.open))
+        waiting = len(core.queue) + len(core.open)
+        return cls(core.events, Market.of(core), core.usage, waiting, core.terms.rules)
+
+    def seen_in(self, state: State) -> State:
+        """A later state, turned back as far as plans can tell."""
+        core = state.core
+        if core.events == self.event:
+            return state
+        deposits = [each for each in state.all_deposits() if each.event <= self.event]
+        layout = state.layout.earlier(self.event, sum(each.rows for each in deposits))
+        terms = core.terms.model_copy(update={"rules": self.rules})
+        core = core._replace(terms=terms, standing=self.market.standing, deposits=len(deposits))
+        return state.with_core(core).put(LAYOUT, "", layout)
 
     def market_for(self, member: str) -> Market:
         return self.market.seen_by(member, self.usage)
@@ -44,4 +57,4 @@ class Moment(NamedTuple):
             has_data,
             SamplePrice(amount=money[0], currency=money[1]) if money else None,
         )
-        return cls(event, market, usage, waiting)
+        return cls(event, market, usage, waiting, rules)

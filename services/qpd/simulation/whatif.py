@@ -7,20 +7,23 @@ from typing import Literal, NamedTuple
 
 from qpd.errors import InputError, IntegrityError
 from qpd.ledger.adoption import terms_after
+from qpd.ledger.evolve import evolve
+from qpd.ledger.plans import Plans
 from qpd.ledger.quotes import price_design
 from qpd.ledger.rules import in_force
+from qpd.ledger.turns import plans_of
 from qpd.messages import commands, events
 from qpd.messages.terms import Terms
 from qpd.policies.policy import Policy
 from qpd.policies.schedule import Schedule
 from qpd.policies.standing import Books, Standing, after_grant, after_leaving, after_outcome
-from qpd.stats.design import Design
+from qpd.stats.plan import Plan
 
 
 class Granted(NamedTuple):
     request: int
     member: str
-    design: Design
+    plan: Plan
     cost: int
 
 
@@ -72,7 +75,7 @@ class Repricing(NamedTuple):
 
 def read_history(history_events: Iterable[events.Event]) -> History:
     history: History | None = None
-    waiting: dict[int, Design] = {}
+    state, requested = None, 0
     for event in history_events:
         command = event.cause.command
         if history is None:
@@ -89,15 +92,19 @@ def read_history(history_events: Iterable[events.Event]) -> History:
                 history.steps += [Adopted()] if previous != adoption.rules else []
             case events.MemberRevoked(), commands.RevokeMember(name=name):
                 history.steps.append(Revoked(name))
-            case events.TestRequested(), commands.RequestTest(priced_design=design):
-                waiting[event.number] = design
-            case events.TestGranted(request=request, member=member, cost=cost), _:
-                history.steps.append(Granted(request, member, waiting.pop(request), cost))
+            case events.TestRequested(), _:
+                requested += 1
+            case events.TestGranted(request=request, member=member, cost=cost), _ if state:
+                plans = plans_of(state, state.request(request).command)
+                if not isinstance(plans, Plans):
+                    raise IntegrityError(f"Event {event.number} grants a test that has no price.")
+                history.steps.append(Granted(request, member, plans.priced, cost))
             case events.TestSettled() as body, _:
                 _add_outcome(history, body, command)
+        state = evolve(state, event)
     if history is None:
         raise InputError("The history is empty.")
-    history.not_granted = len(waiting)
+    history.not_granted = requested - len(history.grants)
     return history
 
 
@@ -128,8 +135,8 @@ def reprice(
                 pricing = last
             case Revoked(member):
                 books = books[0], after_leaving(books[1], member)
-            case Granted(request, member, design, _):
-                price = price_design(pricing, pricing.standing_of(member, *books), design)
+            case Granted(request, member, plan, _):
+                price = price_design(pricing, pricing.standing_of(member, *books), plan)
                 if price is None:
                     return None
                 books = after_grant(books, member, price.wealth, price.samples)

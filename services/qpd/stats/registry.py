@@ -28,6 +28,7 @@ __all__ = [
     "check_question",
     "check_roles",
     "describe",
+    "describe_design",
     "effect_scale",
     "least_samples",
     "log_level",
@@ -110,8 +111,13 @@ def _released(test: str) -> Family:
     return as_released(_family(test))
 
 
+def describe_design(design: Design) -> FamilyInfo:
+    """`describe`, for a design that may have a `trait`."""
+    return _family_for(design, 2).info
+
+
 def effect_scale(design: Design) -> Effect:
-    return _family_for(design, 2).info.effect
+    return describe_design(design).effect
 
 
 def describe(test: str) -> FamilyInfo:
@@ -124,9 +130,11 @@ def must_vary(test: str) -> tuple[str, ...]:
     return _family(test).must_vary
 
 
-def menu_effects(test: str, alternative: str = "two-sided") -> tuple[float, ...]:
+def menu_effects(
+    test: str, alternative: str = "two-sided", trait: Literal["measured"] | None = None
+) -> tuple[float, ...]:
     """Effects for a menu of prices, from the hardest to detect to the easiest."""
-    effect = describe(test).effect
+    effect = effect_scale(Design(test=test, effect=1, power=0.5, trait=trait))
     if alternative == "less" and effect.signed:
         return tuple(round(effect.mirrored(value), 2) for value in effect.menu)
     return effect.menu

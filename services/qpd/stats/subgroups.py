@@ -45,6 +45,10 @@ class Condition(NamedTuple):
         """What the variable's column holds in the subgroup's rows."""
         return self._place_in(variable) if variable.kind == "category" else float(self.value)
 
+    def level_in(self, variable: Variable) -> str:
+        """The value as the catalogue spells it."""
+        return variable.levels[self._place_in(variable) or 0]
+
     def _place_in(self, variable: Variable) -> int | None:
         # An exact spelling comes first, as a category can hold both "1" and "01".
         if self.value in variable.levels:

@@ -25,6 +25,7 @@ _IN_GENERAL = {
     "PriceSet": "The price of a sample was changed",
     "CreditsTransferred": "Credits were transferred",
     "VariablesDescribed": "Variables were catalogued",
+    "FactsDescribed": "Facts about variables were catalogued",
     "SamplesDeposited": "Samples were deposited",
     "TestRequested": "A test was requested",
     "RequestWithdrawn": "A request was withdrawn",

@@ -7,7 +7,7 @@ from qpd.audit.result import AuditResult
 from qpd.audit.scope import checked, not_checked
 from qpd.cli.terminal import print_table, say, say_facts
 from qpd.cli.views import count
-from qpd.ledger.narration import from_log, name_test, reward_note
+from qpd.ledger.narration import from_log, name_test, own_rows, reward_note
 
 
 def show_audit(result: AuditResult, with_balances: bool, report: Path | None) -> None:
@@ -66,6 +66,7 @@ def show_verified(proved: Verified) -> None:
             "Requested": _when(proved.requested),
             "Granted": f"{_when(proved.granted)}: level {from_log(proved.log_level)} "
             f"on {proved.samples:,} samples, at a cost of {proved.cost:,}",
+            "Own rows": own_rows(proved.member, proved.own_rows, proved.independent),
             "Settled": f"{_when(proved.settled)}: {outcome}",
             "Estimate": f"{result.estimate:.4g} ({result.measure})"
             if result and has_estimate

@@ -30,13 +30,17 @@ def pack(kind: Kind, values: NDArray[np.float64]) -> bytes:
     return pack_calls(np.where(absent, NO_CALL, values).astype(np.uint8))
 
 
+def unpack_calls(stored: bytes, rows: int) -> Calls:
+    codes = np.frombuffer(stored, np.uint8)
+    return ((codes[:, None] >> np.array([0, 2, 4, 6], np.uint8)) & np.uint8(3)).ravel()[:rows]
+
+
 def unpack(kind: Kind, stored: bytes, rows: int) -> NDArray[np.float64]:
     """The first `rows` values."""
     if kind == "number":
         return np.frombuffer(stored, "<f8", rows).astype(np.float64)
-    codes = np.frombuffer(stored, np.uint8)
-    if kind == "genotype":
-        codes = ((codes[:, None] >> np.array([0, 2, 4, 6], np.uint8)) & np.uint8(3)).ravel()
-    values = codes[:rows].astype(np.float64)
-    values[codes[:rows] == (NO_CALL if kind == "genotype" else NO_LABEL)] = np.nan
+    is_genotype = kind == "genotype"
+    codes = unpack_calls(stored, rows) if is_genotype else np.frombuffer(stored, np.uint8)[:rows]
+    values = codes.astype(np.float64)
+    values[codes == (NO_CALL if is_genotype else NO_LABEL)] = np.nan
     return values

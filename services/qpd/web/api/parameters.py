@@ -20,6 +20,7 @@ EventType = Literal[
     "PriceSet",
     "CreditsTransferred",
     "VariablesDescribed",
+    "FactsDescribed",
     "SamplesDeposited",
     "TestRequested",
     "RequestWithdrawn",

@@ -1,18 +1,16 @@
 """Quotes and menus, and the kinds of test that can be priced."""
 
 import functools
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
-from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import QueryParams
 
-from qpd.client.asking import menu_designs
 from qpd.ledger.quotes import Menu, Quote
 from qpd.messages.fields import NAME_PATTERN
 from qpd.messages.problems import input_errors
-from qpd.stats.design import Alternative, Design
+from qpd.stats.design import Alternative, Design, VariableName
 from qpd.stats.family import FamilyInfo
 from qpd.stats.registry import FAMILY_NAMES, describe
 from qpd.web import prices
@@ -21,6 +19,10 @@ from qpd.web.problems import documented
 from qpd.web.visit import AnyVisit, LedgerId, visit_to
 
 MAX_MENU_SIDE = 12
+
+_NAMED = "Name the variables, and what the design leaves out is filled in. Needs a token."
+Name = Annotated[VariableName | None, Field(description=_NAMED)]
+Names = Annotated[str | None, Field(max_length=4000, description="As on the command line.")]
 
 
 class _Options(BaseModel):
@@ -37,6 +39,22 @@ class _Options(BaseModel):
     groups: int | None = None
     event_share: float | None = None
     frequency: float | None = None
+    trait: Literal["measured"] | None = None
+    column: Name = None
+    other: Name = None
+    by: Name = None
+    predictor: Name = None
+    event: Name = None
+    variant: Name = None
+    phenotype: Name = None
+    covariates: Names = None
+    categorical: Names = None
+    where: Names = None
+    effect_allele: Name = None
+    mu: float | None = None
+    sigma: float | None = None
+    p0: float | None = None
+    independent: bool | None = Field(default=None, description="Leave out the member's own rows.")
     at: int | None = Field(
         default=None, ge=1, le=LAST_NUMBER, description="Price as it was just after this event."
     )
@@ -60,10 +78,10 @@ class MenuOptions(_Options):
 async def get_quote(request: Request, ledger: LedgerId) -> Response:
     """What the next request of this design would be charged."""
     visit = await visit_to(request, ledger)
-    design, at, member = _asked_for(request.scope["query_string"])
+    design, named, at, member = _asked_for(request.scope["query_string"])
     moment = await prices.moment_at(visit, at)
     visit.current_to(moment.event)
-    quote = await prices.quote(visit, moment, design, prices.payer(visit, member))
+    quote = await prices.quote(visit, moment, design, prices.payer(visit, member), named)
     return Response(quote.model_dump_json(), media_type="application/json")
 
 
@@ -74,13 +92,11 @@ async def get_quote_directly(request: Request) -> Response:
 
 async def get_menu(visit: AnyVisit, options: Annotated[MenuOptions, Query()]) -> Menu:
     """Costs over effects and powers. Repeat `effect` and `power`, or leave either out."""
-    fields = options.model_dump(exclude={"test", "effect", "power", "at", "member"})
-    designs = await run_in_threadpool(
-        menu_designs, options.test, options.effect, options.power, fields
-    )
+    fields = options.model_dump(exclude={"effect", "power", "at", "member"}, exclude_none=True)
     moment = await prices.moment_at(visit, options.at)
     visit.current_to(moment.event)
-    return await prices.menu(visit, moment, designs, prices.payer(visit, options.member))
+    member = prices.payer(visit, options.member)
+    return await prices.menu(visit, moment, fields, (options.effect, options.power), member)
 
 
 def list_tests() -> list[FamilyInfo]:
@@ -89,11 +105,12 @@ def list_tests() -> list[FamilyInfo]:
 
 
 @functools.lru_cache(maxsize=4096)
-def _asked_for(query: bytes) -> tuple[Design, int | None, str | None]:
+def _asked_for(query: bytes) -> tuple[Design, dict[str, Any], int | None, str | None]:
     with input_errors():
         fields = dict(QuoteOptions.model_validate(dict(QueryParams(query))))
         at, member = fields.pop("at"), fields.pop("member")
-        return Design(**fields), at, member
+        design = Design(**{name: fields.pop(name) for name in Design.model_fields})
+        return design, {name: v for name, v in fields.items() if v is not None}, at, member
 
 
 def _quote_parameters() -> list[dict[str, object]]:

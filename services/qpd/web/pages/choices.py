@@ -4,7 +4,6 @@ import shlex
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from qpd.ledger.quotes import Quote
 from qpd.stats.design import Design
 from qpd.stats.family import FamilyInfo, flag
 from qpd.stats.registry import FAMILY_NAMES, describe
@@ -33,10 +32,16 @@ class Choices(NamedTuple):
         given = {name: value for name, value in self.options.items() if value}
         return {"alternative": self.alternative, **given}
 
+    @property
+    def with_starters(self) -> dict[str, str]:
+        """The design's options, with stand-ins for those that the ledger would fill in."""
+        needed = {each.name: _STARTERS[each.name] for each in self.family.options if each.required}
+        return needed | self.design_options
+
 
 def choices_of(form: Mapping[str, str], usual: Design | None) -> Choices:
     """With an empty form, start from the usual design."""
-    if "test" not in form and usual is not None:
+    if "test" not in form and usual is not None and usual.trait is None:
         form = {name: str(value) for name, value in usual if value is not None}
     # A link can fill the form, and a control character pasted into a shell acts even in quotes.
     typed = {
@@ -61,14 +66,14 @@ def choices_of(form: Mapping[str, str], usual: Design | None) -> Choices:
     return Choices(family, alternative, options, typed.get("effect", ""), power, variables)
 
 
-def request_command(choices: Choices, quote: Quote, where: Mapping[str, str]) -> str:
+def request_command(choices: Choices, design: Design, cost: int, where: Mapping[str, str]) -> str:
     """For a POSIX shell. A variable that has not been named yet stands in capitals."""
     family = choices.family
-    values = quote.design.model_dump(exclude={"test"}, exclude_defaults=True)
+    values = design.model_dump(exclude={"test"}, exclude_defaults=True)
     for each in (*family.roles, *family.values):
         values[each.name] = choices.variables[each.name] or each.required * each.name.upper()
     words = ["qpd", "request", family.name]
-    for name, value in {**values, "max_cost": quote.cost, **where}.items():
+    for name, value in {**values, "max_cost": cost, **where}.items():
         if value != "":
             words += [flag(name), str(value)]
     return shlex.join(words)

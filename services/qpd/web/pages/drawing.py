@@ -10,7 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from starlette.requests import Request
 from starlette.responses import HTMLResponse
 
-from qpd.ledger.narration import detection, from_log, reward_note
+from qpd.ledger.narration import detection, filled_in, from_log, own_rows, reward_note
 from qpd.ledger.promise import promise, scope
 from qpd.web.api.ledgers import summary_of
 from qpd.web.problems import Problem
@@ -46,7 +46,8 @@ class Pages:
         }
         self._templates.globals |= {"query": _query, "stages": STAGES}
         self._templates.globals |= {
-            each.__name__: each for each in (detection, promise, reward_note, scope)
+            each.__name__: each
+            for each in (detection, filled_in, own_rows, promise, reward_note, scope)
         }
 
     def draw(self, request: Request, name: str, status: int = 200, **values: Any) -> HTMLResponse:

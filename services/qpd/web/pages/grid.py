@@ -27,7 +27,9 @@ def size_class(samples: int) -> int:
     return int(2 ** round(math.log2(max(samples, 1))))
 
 
-def effects_for(test: str, options: Mapping[str, Any], samples: int) -> tuple[list[float], float]:
+def effects_for(
+    test: str, options: Mapping[str, Any], samples: int, rules: int
+) -> tuple[list[float], float]:
     """Round effects on both sides of the one that this many rows can just detect, and that one.
 
     Far from it, every cost is either one sample or out of reach.
@@ -44,7 +46,7 @@ def effects_for(test: str, options: Mapping[str, Any], samples: int) -> tuple[li
             continue
         try:
             design = design_of({"test": test, "effect": effect, "power": 0.8, **options})
-            levels.append(log_level(design, samples))
+            levels.append(log_level(design, samples, rules))
             ladder.append(effect)
         except DesignError as error:
             errors.append(error)

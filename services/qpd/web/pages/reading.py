@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Response
 
 from qpd.projections.effects import Progress
 from qpd.projections.view import Window
-from qpd.stats.registry import describe
+from qpd.stats.registry import describe_design
 from qpd.web.answers import Asked, entry_of
 from qpd.web.api.history import find_request, history_of, requests_of
 from qpd.web.api.ledgers import queue_of, series_of
@@ -63,7 +63,7 @@ def test(visit: PrivateVisit, number: RequestNumber) -> Response:
         request = find_request(view, number)
         numbers = (number, request.grant and request.grant.event, request.closing_event)
         entries = [entry_of(view.record(each) or b"", True) for each in numbers if each]
-    family = describe(request.command.design.test)
+    family = describe_design(request.grant.design if request.grant else request.command.design)
     return draw(visit.request, "test", asked=Asked.of(request), entries=entries, family=family)
 
 

@@ -1,0 +1,91 @@
+"""From exact counts to a published fact, and whether a fact still holds."""
+
+import math
+from typing import NamedTuple
+
+from qpd.stats.facts import Fact
+
+_STEP = 0.97
+"""Each band of a share is 3% wide. Two such bands cost a test at most 6% more rows."""
+_CLEAR = 6.0
+"""In standard errors. Of half a million variants, none differs so much by chance."""
+
+
+class Tally(NamedTuple):
+    """One variable in one part."""
+
+    rows: int
+    present: int
+    copies: int | None = None
+    """Of a genotype's counted allele."""
+    carriers: int = 0
+    """The people who carry a genotype's rarer allele."""
+    levels: tuple[tuple[str, int], ...] = ()
+    within: float = 1.0
+
+
+def fact_of(tally: Tally, part: int, min_group: int) -> Fact:
+    """Fewer people than `min_group` look the same as nobody."""
+    if tally.present < min_group:
+        return Fact(part=part, present=0.0)
+    present = tally.present / tally.rows
+    if tally.rows - tally.present < min_group or present >= 0.995:
+        present = 1.0
+    frequency = None
+    if tally.copies is not None:
+        frequency = tally.copies / (2 * tally.present)
+        frequency = _band(frequency) if tally.carriers >= min_group else float(frequency > 0.5)
+    shown = [(label, count) for label, count in tally.levels if count >= min_group]
+    total = sum(count for _, count in shown)
+    return Fact(
+        part=part,
+        present=rounded_down(present),
+        frequency=frequency,
+        shares=tuple((label, _band(count / total)) for label, count in shown),
+        within=1.0 if tally.within > 0.98 else math.floor(50 * tally.within) / 50,
+    )
+
+
+def rounded_down(share: float, digits: int = 2) -> float:
+    scale = 10 ** (digits - 1 - math.floor(math.log10(share)))
+    return float(math.floor(share * scale + 1e-9) / scale)
+
+
+def is_near(standing: Fact, new: Fact) -> bool:
+    """Whether the standing fact prices the new part well enough, and errs on the safe side."""
+    pairs = _shares(standing, new)
+    return (
+        0.98 * new.present <= standing.present <= 1.011 * new.present
+        and abs(standing.within - new.within) <= 0.021
+        and all(
+            0.965 * min(now, 1 - now) <= min(was, 1 - was) <= 1.035 * min(now, 1 - now)
+            and abs(was - now) < 0.04
+            for was, now in pairs
+        )
+    )
+
+
+def differs_clearly(standing: Fact, new: Fact, rows: int, earlier_rows: int) -> bool:
+    """Whether new rows of a site differ from its earlier ones by more than chance could explain."""
+    # The standing fact may come from as little as a third of the earlier rows.
+    trials = (1 if new.frequency is None else 2) / (1 / rows + 3 / earlier_rows)
+    return any(
+        (was - now) ** 2 * trials > _CLEAR**2 * (was + now) / 2 * (1 - (was + now) / 2)
+        for was, now in _shares(standing, new)
+    )
+
+
+def _shares(first: Fact, second: Fact) -> list[tuple[float, float]]:
+    if first.frequency is not None and second.frequency is not None:
+        return [(first.frequency, second.frequency)]
+    was, now = dict(first.shares), dict(second.shares)
+    return [(was.get(label, 0.0), now.get(label, 0.0)) for label in was.keys() | now.keys()]
+
+
+def _band(share: float) -> float:
+    """The edge of its band that is further from a half, where a test has less power."""
+    rarer = min(share, 1 - share)
+    if rarer > 0:
+        steps = math.ceil(math.log(2 * rarer) / math.log(_STEP) - 1e-9)
+        rarer = float(f"{_STEP**steps / 2:.3g}")
+    return rarer if share <= 0.5 else round(1 - rarer, 12)

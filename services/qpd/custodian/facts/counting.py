@@ -1,0 +1,111 @@
+"""The rows of one survey: their parts, and each variable's counts in each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpd.custodian.facts.bands import Tally, rounded_down
+from qpd.custodian.storage.entry import Coding
+from qpd.custodian.storage.packing import NO_CALL, unpack, unpack_calls
+from qpd.custodian.storage.reader import DepositReader
+from qpd.stats.facts import MOST_PARTS, Part
+from qpd.stats.sample import Codes, Floats
+
+_OWN_PART = 100
+"""In smaller sites, too many values would be too rare to publish. So such sites are pooled."""
+_CALLS_IN_BYTE = (
+    unpack_calls(bytes(range(256)), 1024).reshape(256, 4, 1) == np.arange(NO_CALL + 1)
+).sum(1)
+
+Counts = NDArray[np.int64]
+
+
+class SurveyRows:
+    def __init__(self, deposits: Sequence[DepositReader], sites: Codes, least: int) -> None:
+        """`sites` has each row's site. No part has fewer rows than `least`."""
+        self._deposits, self.size = deposits, len(sites)
+        numbers, self.site_of_row, sizes = np.unique(sites, return_inverse=True, return_counts=True)
+        largest = np.argsort(-sizes, kind="stable").tolist()
+        own = [site for site in largest[: MOST_PARTS - 1] if sizes[site] >= max(_OWN_PART, least)]
+        pool = largest[len(own) :]
+        groups = [[site] for site in sorted(own)]
+        if sizes[pool].sum() >= least:
+            groups.append(sorted(pool))
+        self._groups, self._sites = [np.array(group) for group in groups], len(numbers)
+        self.rows = [int(sizes[group].sum()) for group in groups]
+        self.sites = [numbers[group].tolist() for group in groups]
+        self.parts = tuple(
+            # Each pooled site but the first takes a row from a test.
+            Part(
+                site=group[0] if len(group) == 1 else None,
+                share=rounded_down((rows - len(group) + 1) / self.size, digits=3),
+            )
+            for group, rows in zip(self.sites, self.rows, strict=True)
+        )
+
+    def column(self, key: str) -> tuple[Coding | None, Floats]:
+        coding, pieces = None, []
+        for reader in self._deposits:
+            rows = reader.manifest.rows
+            if entry := reader.find(key):
+                coding = entry.coding
+                pieces.append(unpack(coding.kind, reader.values(entry), rows))
+            else:
+                pieces.append(np.full(rows, np.nan))
+        return coding, np.concatenate(pieces)
+
+    def tallies(self, key: str) -> list[Tally]:
+        """By part."""
+        if len(self._deposits) == self._sites == 1 and (tally := self._whole_genotype(key)):
+            return [tally]
+        coding, values = self.column(key)
+        if coding is None:
+            return [Tally(rows, 0) for rows in self.rows]
+        width = 3 if coding.kind == "genotype" else max(len(coding.levels), 1)
+        present = np.isfinite(values)
+        codes = values[present]
+        if coding.kind == "number":
+            codes = np.digitize(codes, np.array(coding.levels[1:], float)).astype(np.float64)
+        cells = self.site_of_row[present] * width + codes.astype(np.intp)
+        counts = np.bincount(cells, minlength=self._sites * width).reshape(-1, width)
+        return [
+            _tally(coding, rows, counts[group])
+            for group, rows in zip(self._groups, self.rows, strict=True)
+        ]
+
+    def _whole_genotype(self, key: str) -> Tally | None:
+        """The usual case, counted without unpacking."""
+        entry = self._deposits[0].find(key)
+        if entry is None or entry.coding.kind != "genotype":
+            return None
+        stored = np.frombuffer(self._deposits[0].values(entry), np.uint8)
+        none, one, two, _ = (np.bincount(stored, minlength=256) @ _CALLS_IN_BYTE).tolist()
+        padding = -self.size % 4
+        return _genotype(self.size, none - padding, one, two)
+
+
+def _tally(coding: Coding, rows: int, by_site: Counts) -> Tally:
+    totals = by_site.sum(0).tolist()
+    if coding.kind == "genotype":
+        tally = _genotype(rows, *totals)
+    else:
+        tally = Tally(rows, sum(totals), levels=tuple(zip(coding.levels, totals, strict=False)))
+    is_scored = len(totals) == 2 or (len(totals) == 3 and coding.kind != "category")
+    return tally._replace(within=_within(by_site)) if is_scored and len(by_site) > 1 else tally
+
+
+def _genotype(rows: int, none: int, one: int, two: int) -> Tally:
+    return Tally(rows, none + one + two, copies=one + 2 * two, carriers=one + min(none, two))
+
+
+def _within(by_site: Counts) -> float:
+    """The variance within sites over that of all the rows, with the levels scored 0, 1 and 2."""
+    scores, sizes = np.arange(by_site.shape[1]), by_site.sum(1)
+    sums, squares, rows = by_site @ scores, float((by_site @ scores**2).sum()), int(sizes.sum())
+    free = rows - np.count_nonzero(sizes)
+    total = squares - float(sums.sum()) ** 2 / max(rows, 1)
+    if total < 1e-9 or not free:
+        return 1.0
+    within = squares - float((sums**2 / np.maximum(sizes, 1)).sum())
+    return max(float(within / free / (total / (rows - 1))), 0.0)

@@ -1,0 +1,266 @@
+"""Filling in what a design leaves out, from the catalogue's facts about its variables."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, NamedTuple
+
+from qpd.stats.design import Design, Question
+from qpd.stats.facts import Fact
+from qpd.stats.informing import Slice, Stretch, informing_rows, pooled_means
+from qpd.stats.plan import Plan
+from qpd.stats.question_checks import categorical_keys, class_count, named_alleles
+from qpd.stats.registry import null_kind
+from qpd.stats.subgroups import Condition
+from qpd.stats.variables import Variable, variable_key
+
+_EVEN = (0.435, 0.565)
+"""The bands of shares from 0.45 to 0.55, for which the default of a half stands."""
+_RARE = 0.2
+_USUAL = (0.2, 0.8)
+"""The proportions that are priced with no `frequency`."""
+_LEFT_BY_WEAK_COVARIATES = 0.98
+_PLACEHOLDERS = {"snp": {"frequency": 0.5}, "logrank": {"event_share": 0.5}}
+
+
+class Known(NamedTuple):
+    """What the catalogue says of one variable."""
+
+    variable: Variable
+    facts: Sequence[Fact | None]
+    """By part."""
+
+
+class Rows(NamedTuple):
+    """Consecutive rows of one survey. For each of its parts: the number, site and share."""
+
+    size: int
+    parts: tuple[tuple[int, int | None, float], ...]
+
+
+class _Side(NamedTuple):
+    """A tested variable whose spread in a site decides what that site adds."""
+
+    role: str
+    field: str | None
+    """The option that takes its pooled mean."""
+    mean: Callable[[Fact], float]
+    scale: Literal["variance", "mean", "any"]
+    """What a row's worth is proportional to. With `any` the effect is already standardised."""
+
+    def worth(self, mean: float) -> float:
+        if self.scale == "mean":
+            return mean
+        variance = max(mean * (1 - mean), 0.0)
+        return variance if self.scale == "variance" else float(variance > 0)
+
+
+def outlined(
+    design: Design, question: Question, variables: Mapping[str, Variable], has_facts: bool
+) -> Design:
+    """The design with all that the kinds of its variables settle, so that it can be checked.
+
+    What facts will fill in, if there are any, has a stand-in.
+    """
+    classes = {role: class_count(variables[name]) for role, name in question.tested().items()}
+    found: dict[str, object] = {**_PLACEHOLDERS.get(design.test, {})} if has_facts else {}
+    if design.test == "snp" and "phenotype" in classes:
+        trait = variables[question.phenotype or ""]
+        if trait.kind == "number" and classes["phenotype"] not in (1, 2, 3):
+            # Three values are more likely a status with a code for "unknown".
+            found["trait"] = "measured"
+    elif design.test == "chi2":
+        found["df"] = max(math.prod(max(count - 1, 1) for count in classes.values()), 1)
+    elif design.test == "anova":
+        found["groups"] = max(classes.get("by", 0), 2)
+    elif design.test == "proportion" and question.p0 is not None and 0 < question.p0 < 1:
+        found["frequency"] = _unusual(question.p0, design.effect)
+    return with_defaults(design, found)
+
+
+def with_defaults(design: Design, defaults: Mapping[str, object]) -> Design:
+    """A stated value wins."""
+    unstated = {name: value for name, value in defaults.items() if getattr(design, name) is None}
+    return design.model_copy(update=unstated) if unstated else design
+
+
+def by_the_facts(
+    design: Design,
+    question: Question,
+    known: Mapping[str, Known],
+    layout: Sequence[Rows],
+    samples: int,
+    explained: Sequence[float],
+) -> Plan | None:
+    """The plan that the facts give an outlined design. None if too few rows could inform it.
+
+    `explained` has the share of the outcome's variance that each strong covariate explains.
+    """
+    sides = _sides(design, question, known)
+    kept = 1.0
+    if design.test == "snp" and design.trait is None and question.covariates:
+        # Every other effect is measured against what the covariates leave. An odds ratio is not.
+        kept = _LEFT_BY_WEAK_COVARIATES * math.prod(1 - share for share in explained)
+    stretches = _stretches(design, question, known, layout, sides, kept)
+
+    def worth(means: Sequence[float]) -> float:
+        return math.prod(side.worth(mean) for side, mean in zip(sides, means, strict=True))
+
+    # In steps, so that the design seldom moves as the database grows.
+    pooled = pooled_means(stretches, worth, 1 << (samples - 1).bit_length())
+    if pooled is None:
+        return None
+    terms = _terms(question, known) if null_kind(design.test) == "association" else None
+    found = {side.field: mean for side, mean in zip(sides, pooled, strict=True) if side.field}
+    if design.test in ("correlation", "regression"):  # Of two alike, the more lopsided counts.
+        pairs = sorted(zip(sides, pooled, strict=True), key=lambda pair: abs(pair[1] - 0.5))
+        found = {side.field: mean for side, mean in pairs if side.field}
+    filled = design.model_copy(update={**_options(design, found), "usable": None})
+    return Plan(filled, 2, informing_rows(stretches, worth, pooled, terms))
+
+
+def on_complete_rows(
+    design: Design, question: Question, known: Mapping[str, Known], layout: Sequence[Rows]
+) -> Plan | None:
+    """The plan for a design that states its own shares. None if no row is complete."""
+    stretches = _stretches(design, question, known, layout, (), 1.0)
+    knots = informing_rows(stretches, lambda _: 1.0, (), None)
+    return Plan(design, 2, knots) if knots[-1][1] else None
+
+
+def _sides(design: Design, question: Question, known: Mapping[str, Known]) -> list[_Side]:
+    variables = {role: known[name].variable for role, name in question.tested().items()}
+
+    def marked(role: str, field: str | None, scale: Literal["variance", "mean", "any"]) -> _Side:
+        levels = variables[role].levels
+        label = levels[1] if len(levels) == 2 else "1"
+        return _Side(role, field, lambda fact: fact.share_of(label), scale)
+
+    def allele(role: str, scale: Literal["variance", "any"]) -> _Side:
+        alleles = [variable_key(level) for level in named_alleles(variables[role])]
+        is_other = question.effect_allele and alleles[:1] == [variable_key(question.effect_allele)]
+        return _Side(role, "frequency", lambda f: abs(bool(is_other) - _frequency(f)), scale)
+
+    match design.test:
+        case "snp" if design.trait:
+            return [allele("variant", "variance")]
+        case "snp":
+            return [marked("phenotype", "share", "variance"), allele("variant", "variance")]
+        case "two-sample-t" | "mann-whitney":
+            return [marked("by", "share", "variance")]
+        case "logrank":
+            return [marked("by", "share", "variance"), marked("event", "event_share", "mean")]
+        case "two-proportions":
+            return [marked("by", "share", "variance"), marked("column", "frequency", "any")]
+        case "chi2" | "anova":
+            roles = [("by", "share"), ("column", "frequency")][: 1 + (design.test == "chi2")]
+            return [_Side(role, field, _rarest, "any") for role, field in roles]
+        case "correlation" | "regression":
+            return [
+                allele(role, "any") if variable.kind == "genotype" else marked(role, "share", "any")
+                for role, variable in variables.items()
+                if variable.kind == "genotype" or len(variable.levels) == 2
+            ]
+    return []
+
+
+def _frequency(fact: Fact) -> float:
+    if fact.frequency is not None:
+        return fact.frequency
+    return min(fact.share_of("1") / 2 + fact.share_of("2"), 1.0)  # Numbers that count an allele.
+
+
+def _rarest(fact: Fact) -> float:
+    """The smallest group's share. It is 0 if there is only one group."""
+    shares = [share for _, share in fact.shares]
+    if (f := fact.frequency) is not None:
+        shares = [share for share in (f * f, 2 * f * (1 - f), (1 - f) ** 2) if share]
+    return min(shares) if len(shares) > 1 else 0.0
+
+
+def _stretches(
+    design: Design,
+    question: Question,
+    known: Mapping[str, Known],
+    layout: Sequence[Rows],
+    sides: Sequence[_Side],
+    kept: float,
+) -> list[Stretch]:
+    condition, tested = Condition.of(question), question.tested()
+    is_stratified = null_kind(design.test) == "association"
+
+    def slice_of(part: int, site: int | None, share: float) -> Slice:
+        facts = {name: fact for name, each in known.items() if (fact := each.facts[part])}
+        if len(facts) < len(known):
+            return Slice(site, 0.0, ())
+        # Cells are taken to be missing, and a subgroup to be drawn, at random.
+        complete = share * kept * math.prod(fact.present for fact in facts.values())
+        if condition:
+            level = condition.level_in(known[condition.name].variable)
+            complete *= facts[condition.name].share_of(level)
+        own = [facts[tested[side.role]] for side in sides]
+        complete *= math.prod(fact.within for fact in own)
+        means = tuple(side.mean(fact) for side, fact in zip(sides, own, strict=True))
+        # Each pool of small sites stands alone.
+        return Slice((-1 - part if site is None else site) if is_stratified else 0, complete, means)
+
+    return [Stretch(count, tuple(slice_of(*part) for part in parts)) for count, parts in layout]
+
+
+def _terms(question: Question, known: Mapping[str, Known]) -> int:
+    categories = categorical_keys(question)
+    return sum(
+        max(len(variable.levels) - 1, 1)
+        if (variable := known[name].variable).kind == "category" or variable_key(name) in categories
+        else 1
+        for name in question.covariates
+    )
+
+
+def _options(design: Design, pooled: Mapping[str, float]) -> dict[str, float | None]:
+    """The design's options, from pooled means. Where a default agrees with them, it stands."""
+    found: dict[str, float | None] = dict(pooled)
+    share, frequency = pooled.get("share", 0.5), pooled.get("frequency", 0.5)
+    if design.test in ("chi2", "anova"):
+        found = {field: mean if mean < _RARE else None for field, mean in pooled.items()}
+    elif "share" in found and _EVEN[0] < share < _EVEN[1]:
+        found["share"] = None
+    if "event_share" in found:  # A band is cautious about the rarer value, which may be no event.
+        found["event_share"] = pooled["event_share"] - 0.03 * max(1 - pooled["event_share"], 0)
+    # The facts give the frequency in all rows. If the effect is true, the second group's differs.
+    if design.test == "snp" and design.trait is None:
+        ratio = design.effect
+        found["frequency"] = _second_group(
+            frequency, share, lambda f: ratio * f / (1 + (ratio - 1) * f)
+        )
+    elif design.test == "two-proportions":
+        second = _second_group(frequency, share, lambda f: _moved(f, design.effect))
+        found["frequency"] = _unusual(second, design.effect)
+    return {field: mean and _tidy(field, mean) for field, mean in found.items()}
+
+
+def _second_group(pooled: float, share: float, first_of: Callable[[float], float]) -> float:
+    low, high = 0.0, 1.0
+    for _ in range(40):
+        middle = (low + high) / 2
+        is_over = share * first_of(middle) + (1 - share) * middle > pooled
+        low, high = (low, middle) if is_over else (middle, high)
+    return high
+
+
+def _moved(proportion: float, h: float) -> float:
+    return math.sin(min(max(math.asin(math.sqrt(proportion)) + h / 2, 0), math.pi / 2)) ** 2
+
+
+def _unusual(proportion: float, h: float) -> float | None:
+    """The proportion to price from, unless the default covers it or the effect cannot be there."""
+    pair = (_tidy("frequency", proportion), _moved(_tidy("frequency", proportion), h))
+    is_usual = all(_USUAL[0] <= each <= _USUAL[1] for each in pair)
+    return None if is_usual or not 1e-6 < pair[1] < 1 - 1e-6 else pair[0]
+
+
+def _tidy(field: str, mean: float) -> float:
+    """Three digits of the rarer side, within the range that a design allows."""
+    if field == "event_share":
+        return max(float(f"{mean:.3g}"), 0.0001)
+    rarer = max(float(f"{min(mean, 1 - mean):.3g}"), 0.0001 if field == "share" else 0.000001)
+    return rarer if mean <= 0.5 else round(1 - rarer, 9)
