@@ -1,9 +1,12 @@
 """The tables of docs/stratified-tests.md. Each row is its cells, and whether it passed."""
 
 import math
+import tempfile
 import zlib
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from qpd.stats.column import Column
 from qpd.stats.design import Design, Question
@@ -13,18 +16,21 @@ from qpd.stats.variables import Variable
 from tests.calibration.laws import Lean
 from tests.calibration.measure import (
     MIN_GROUP,
+    MOST_SHORTFALL,
     STANDARD_ERRORS,
     exceeds_level,
     false_positive_ratios,
     samples_for,
 )
 from tests.calibration.sites import POPULATIONS, scenarios_in
+from tests.support.planned import ledger_of, plan_in
 
 _ROWS = np.arange(2000)
 _CASES = _ROWS < 400
 _MEN = np.where(_CASES, _ROWS % 5 > 0, _ROWS % 2 > 0)
 _X_LEVELS = (0.05, 0.01)
 _X_CASES = ((2, 0.3, True), (2, 0.03, True), (1, 0.3, True), (1, 0.1, True), (2, 0.3, False))
+_LEDGERS = 5
 _FALSE_ALARMS = 0.01
 
 
@@ -40,6 +46,40 @@ def level_row(scenario, runs, random):
     ratios = false_positive_ratios(scenario, runs, random, scenario.log_p)
     figures = [f"{ratio.value:.2f} ± {ratio.error:.2f}" for ratio in ratios]
     return [scenario.name, scenario.population.label, *figures], not any(map(exceeds_level, ratios))
+
+
+def _planned_level(scenario, rows):
+    """The log level that a ledger of these rows sets, given only the effect and the power."""
+    question = scenario.question.model_dump(exclude_defaults=True)
+    kinds = dict(zip("xy", scenario.kinds, strict=True))
+    names = {
+        name: f"rs_{name}" if kinds.get(name) == "genotype" else name
+        for name in scenario.question.names()
+    }
+    frame = pd.DataFrame({names[name]: rows[name] for name in names})
+    frame.insert(0, "id", [f"person-{number}" for number in range(len(frame))])
+    asked = {role: names[name] for role, name in scenario.question.tested().items()}
+    design = scenario.design.model_dump(include={"test", "effect", "power"})
+    sites = [site for _, site in frame.groupby(rows["site"])]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ledger_of(Path(folder) / "ledger", sites) as ledger,
+    ):
+        return plan_in(ledger, **design, **question | asked).log_level(len(frame))
+
+
+def power_row(scenario, runs, random):
+    """Ledgers are filled with simulated rows, and fresh rows are tested at the levels they set."""
+    n = round(1.2 * samples_for(scenario.design, 1e-4))
+    levels = [
+        _planned_level(scenario, scenario.law.draw(random, n, Lean(1.0))) for _ in range(_LEDGERS)
+    ]
+    logs = [scenario.log_p(scenario.law.draw(random, n, Lean(1.0))) for _ in range(runs)]
+    power = np.mean(np.array(logs)[:, None] <= levels)
+    cells = [scenario.name, scenario.population.label, str(n), f"{math.exp(np.median(levels)):.0e}"]
+    return [*cells, f"{power:.2f}"], _holds(
+        1 - power, 1 - scenario.design.power + MOST_SHORTFALL, runs
+    )
 
 
 def x_row(case, runs, random):
@@ -98,6 +138,7 @@ def tables(runs, seed, only):
 
     first = ("Test", "Population")
     add("level in", level_row, named, runs, *first, "At 1e-2", "At 1e-3", "At 1e-4")
+    add("power in", power_row, usual, runs // 2, *first, "Rows", "Level", "Power")
     add("agreement in", disagreement_row, signed, runs // 4, *first, "Judged", "Said to disagree")
     add(
         "X chromosome",
