@@ -154,7 +154,7 @@ def flchain_nulls():
             len(kappa),
             2,
         ),
-        *(Null("creatinine", alone, MEANS, most=(), rows=n) for n in (200, 2000)),
+        *(Null("creatinine alone", alone, MEANS, most=(), rows=n) for n in (200, 2000)),
     ]
 
 

@@ -12,8 +12,8 @@ from scipy import special
 from qpd.stats.design import Design
 from qpd.stats.exact.textbook import deviate_of
 from qpd.stats.family import share_of
-from qpd.stats.power import chi2_critical, log_level_f, log_level_t
-from qpd.stats.tails import log_chi2_tail
+from qpd.stats.power import chi2_critical, log_level_f, log_level_t, log_sides, t_critical
+from qpd.stats.tails import log_chi2_tail, log_t_tail
 from qpd.stats.welch import BANERJEE_FROM, satterthwaite
 
 NORMAL_KURTOSIS = 3.0
@@ -88,6 +88,14 @@ def assured(power: float, f_squared: float, rows: float, kurtosis: float) -> Ass
     return Assured(rows, math.sqrt(f_squared * rows / (1 + lost)), kurtosis)
 
 
+def _log_level(design: Design, shift: float, df: float) -> float:
+    # Past this the critical value is in proportion to the shift, and slow to find directly.
+    reach = 31 + 15 * math.sqrt(df)
+    if shift <= reach:
+        return log_level_t(design, shift, df)
+    return log_sides(design) + log_t_tail(t_critical(design.power, reach, df) * shift / reach, df)
+
+
 def least_slope_rows(design: Design) -> float:
     """About two people in the smaller group, or two carriers."""
     return max(4.0, 2 * predictor_kurtosis(design))
@@ -95,7 +103,7 @@ def least_slope_rows(design: Design) -> float:
 
 def log_level_slope(design: Design, f_squared: float, rows: float) -> float:
     fixed = assured(design.power, f_squared, rows, predictor_kurtosis(design))
-    return log_level_t(design, fixed.shift, fixed.df(terms=2))
+    return _log_level(design, fixed.shift, fixed.df(terms=2))
 
 
 def log_level_welch(design: Design, rows: float) -> float:
@@ -111,7 +119,7 @@ def log_level_welch(design: Design, rows: float) -> float:
         smaller, larger = (max(fixed.rows * each - 1, 1.0) for each in (share, 1 - share))
         nearness = min(1.0, effect / bounded_from) ** 4
         df = 1 / ((1 - nearness) / satterthwaite(1 - share, smaller, larger) + nearness / smaller)
-        return log_level_t(design, fixed.shift, df)
+        return _log_level(design, fixed.shift, df)
 
     effect = abs(design.effect)
     # A very large effect can lose more by the bound than it gains, and must not be the dearer.
@@ -126,7 +134,7 @@ def log_level_groups(design: Design, share: float, rows: float) -> float:
     fixed = assured(power, design.effect**2, rows, kurtosis)
     # That group's contrast counts as the normal deviate that has the same level at this power.
     one_sided = design.model_copy(update={"alternative": "greater"})
-    log_tail = log_level_t(one_sided, fixed.shift, fixed.df(terms=groups))
+    log_tail = _log_level(one_sided, fixed.shift, fixed.df(terms=groups))
     shift = max(deviate_of(log_tail) + float(special.ndtri(power)), 0.0)
     # The guards take their share of the contrasts that have no effect, too.
     taken = (groups - 2) * 2 * _LARGER_OF_TWO * math.sqrt(2 * groups / fixed.rows)

@@ -122,16 +122,18 @@ def designs(draw, test):
 
 
 @pytest.mark.parametrize("test", FAMILY_NAMES)
-@given(data=st.data())
-def test_the_level_is_finite_and_never_rises(test, data):
+@given(data=st.data(), rules=st.sampled_from([1, 2]))
+def test_the_level_is_finite_and_never_rises(test, data, rules):
     asked = data.draw(designs(test))
+    if rules == 1 and test in ("correlation", "regression", "anova"):
+        asked = asked.model_copy(update={"share": None, "frequency": None})
     try:
-        least = least_samples(asked, 2)
+        least = least_samples(asked, rules)
     except DesignError:
         reject()
     sizes = {int(n) + more for n in np.geomspace(least, MAX_SAMPLES, 20) for more in (0, 1, 2)}
-    levels = [log_level(asked, n, 2) for n in sorted(sizes) if n >= least]
-    assert log_level(asked, least - 1, 2) == math.inf
+    levels = [log_level(asked, n, rules) for n in sorted(sizes) if n >= least]
+    assert log_level(asked, least - 1, rules) == math.inf
     assert -math.inf < levels[-1] <= levels[0] <= 0
     assert levels == sorted(levels, reverse=True)
 
@@ -150,13 +152,16 @@ def test_the_level_falls_evenly_where_the_method_changes(asked, switch):
     assert steps == pytest.approx(np.full(6, steps.mean()), rel=0.1)
 
 
+@pytest.mark.parametrize("rules", [1, 2])
 @pytest.mark.parametrize("test", FAMILY_NAMES)
-def test_an_easier_design_needs_a_lower_level(test):
+def test_an_easier_design_needs_a_lower_level(test, rules):
     for alternative, n in itertools.product(describe(test).alternatives, (2000, 50_000)):
         effects = menu_effects(test, alternative)
-        by_effect = [log_level(design(test, alternative, effect=each), n) for each in effects]
+        by_effect = [
+            log_level(design(test, alternative, effect=each), n, rules) for each in effects
+        ]
         powers = (0.99, 0.8, 0.5, 0.49, 0.1)
-        by_power = [log_level(design(test, alternative, power=each), n) for each in powers]
+        by_power = [log_level(design(test, alternative, power=each), n, rules) for each in powers]
         assert by_effect == sorted(set(by_effect), reverse=True)
         assert by_power == sorted(set(by_power), reverse=True)
 

@@ -1,4 +1,4 @@
-"""`two-sample-t` is priced as Student's test and runs Welch's, so a quote owns up to the gap."""
+"""Rules 1 prices `two-sample-t` as Student's test and runs Welch's, so a quote owns up to it."""
 
 import math
 
