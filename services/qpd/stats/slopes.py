@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qpd.stats.column import Column
 from qpd.stats.contrasts import BOOTSTRAP, SANDWICH, Cells, Errors, Statistic
 from qpd.stats.covariates import covariate_basis, standardised
 from qpd.stats.design import Alternative
@@ -26,12 +27,18 @@ def guarded_slope(
 ) -> Inference:
     """`counted` is the test of counts, if the outcome has only two or three values."""
     errors, total = errors_of(sample, fit), float(fit.predictor @ fit.outcome)
-    return safest(
-        textbook_slope(fit, alternative, method),
+    guards = [
         guard_of(fit, errors.sandwich(fit.predictor, total)[0], alternative, SANDWICH),
         guard_of(fit, errors.bootstrap(fit.predictor, total), alternative, BOOTSTRAP),
-        *as_guards(counted),
-    )
+    ]
+    if counted and all(map(_is_counts, sample.tested.values())):
+        # The test of counts is valid by itself here, so the others lend only their intervals.
+        guards = [guard._replace(p_value=counted) for guard in guards]
+    return safest(textbook_slope(fit, alternative, method), *guards, *as_guards(counted))
+
+
+def _is_counts(column: Column) -> bool:
+    return column.variable.kind == "genotype" or yes_or_no(column.values) is not None
 
 
 def as_guards(counted: PValue | None) -> list[Inference]:

@@ -16,7 +16,7 @@ from tests.calibration import real_nulls
 from tests.calibration.run import null_rows
 from tests.support.needs import shared_file
 from tests.unit.stats.guarded import relate, run
-from tests.unit.stats.running import p_value
+from tests.unit.stats.running import p_value, rows_of
 
 TESTS = ["two-sample-t", "anova", "correlation", "regression", "snp"]
 
@@ -58,6 +58,13 @@ def test_a_yes_or_no_outcome_gets_the_exact_test_within_sites(test):
     result = relate(test, cases, np.arange(2000) < 6, sites)
     assert result.textbook_log_p_value < math.log(1e-20)
     assert p_value(result) > 0.99 * stats.hypergeom.pmf(6, 200, 40, 6)
+
+
+@pytest.mark.parametrize("test", ["anova", "correlation"])
+def test_a_table_of_counts_needs_no_other_guard(test):
+    table = [[1720, 80], [27, 9]]
+    carriers, cases = rows_of(table)
+    assert p_value(relate(test, cases, carriers)) == pytest.approx(stats.fisher_exact(table).pvalue)
 
 
 @pytest.mark.parametrize("side", [1, -1])

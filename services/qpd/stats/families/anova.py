@@ -66,7 +66,8 @@ def _run(design: Design, question: Question, sample: Sample) -> Result:
     model = GroupMeans(sample, standardised(sample.values("column"))[0], groups)
     usual = textbook(sample, model.squares)
     guard, statistic = model.guard()
-    p_value = safer(usual, max(guard, count(sample, groups) or guard))
+    # A yes-or-no outcome's mean fixes its variance, so the test of counts is enough.
+    p_value = safer(usual, count(sample, groups) or guard)
     kept = 1.0 if p_value is usual else min(max(statistic / model.squares.statistic, 1e-4), 1.0)
     return result(sample, model.squares, p_value, usual.log_p, kept)
 
