@@ -31,6 +31,8 @@ _MEN = np.where(_CASES, _ROWS % 5 > 0, _ROWS % 2 > 0)
 _X_LEVELS = (0.05, 0.01)
 _X_CASES = ((2, 0.3, True), (2, 0.03, True), (1, 0.3, True), (1, 0.1, True), (2, 0.3, False))
 _LEDGERS = 5
+_NOT_COMPARED = ("chi2", "anova", "correlation", "two-proportions")
+"""The first two give no answer. The others' estimates truly differ between the simulated sites."""
 _FALSE_ALARMS = 0.01
 
 
@@ -122,7 +124,7 @@ def tables(runs, seed, only):
         for each in scenarios_in(population)
     }
     usual = {name: each for name, each in named.items() if each.population.is_priced}
-    signed = {name: each for name, each in usual.items() if each.name not in ("chi2", "anova")}
+    alike = {name: each for name, each in usual.items() if each.name not in _NOT_COMPARED}
     on_x = {str(case): case for case in _X_CASES}
     found = []
 
@@ -139,7 +141,7 @@ def tables(runs, seed, only):
     first = ("Test", "Population")
     add("level in", level_row, named, runs, *first, "At 1e-2", "At 1e-3", "At 1e-4")
     add("power in", power_row, usual, runs // 2, *first, "Rows", "Level", "Power")
-    add("agreement in", disagreement_row, signed, runs // 4, *first, "Judged", "Said to disagree")
+    add("agreement in", disagreement_row, alike, runs // 4, *first, "Judged", "Said to disagree")
     add(
         "X chromosome",
         x_row,

@@ -16,6 +16,7 @@ from qpd.stats.variables import Variable
 from tests.calibration.laws import Binomial, Normal, Survival
 from tests.calibration.measure import MIN_GROUP
 
+_DIRECTIONS = 3
 _KINDS = {
     "number": ("number", ()),
     "yes or no": ("number", ("0", "1")),
@@ -68,6 +69,41 @@ def _between(ends, rows):
     return ends[0] + (ends[1] - ends[0]) * rows["place"]
 
 
+def _scores(population, rows, lean):
+    """Each row's scores for 0, 1 and 2 copies, turned from additive towards dominant."""
+    f = _between(population.frequencies, rows)[:, None]
+    dominant = np.hstack([f / (1 - f), -np.ones_like(f), (1 - f) / f]) * np.sqrt(2 * f * (1 - f))
+    angle = math.pi * lean.direction / _DIRECTIONS
+    return math.cos(angle) * (np.arange(3) - 2 * f) + math.sin(angle) * np.minimum(dominant, 3)
+
+
+@dataclass(frozen=True)
+class Genotypes:
+    """`y` is a genotype. In the first direction, `ratio` is the odds ratio per allele."""
+
+    population: Population
+    ratio: float
+
+    def draw(self, random, n, lean):
+        rows = self.population.with_status(random, n)
+        edges = np.exp(self._log_chances(rows, lean)).cumsum(1)[:, :-1]
+        return {**rows, "y": (random.random((n, 1)) > edges).sum(1).astype(float)}
+
+    def log_likelihood(self, rows, lean):
+        return _picked(self._log_chances(rows, lean), rows["y"]).sum()
+
+    def _log_chances(self, rows, lean):
+        f = _between(self.population.frequencies, rows)[:, None]
+        tilt = math.log(self.ratio) * lean.size * rows["gap"][:, None]
+        weights = np.hstack([(1 - f) ** 2, 2 * f * (1 - f), f * f])
+        weights *= np.exp(tilt * _scores(self.population, rows, lean))
+        return np.log(weights / weights.sum(1, keepdims=True))
+
+
+def _picked(by_copies, copies):
+    return by_copies[np.arange(len(copies)), copies.astype(int)]
+
+
 @dataclass(frozen=True)
 class Scenario:
     name: str
@@ -108,7 +144,8 @@ def scenarios_in(population):
 
     def scenario(name, effect, question, law, kinds, **options):
         design = Design(test=name.split()[0], effect=effect, power=0.8, **options)
-        return Scenario(name, population, design, question, law, kinds)
+        directions = _DIRECTIONS if name in ("chi2", "anova") else 1
+        return Scenario(name, population, design, question, law, kinds, directions)
 
     def shifted(given, slope):
         return Normal(given, lambda rows, lean: 2 * rows["place"] + slope * lean.size * rows["gap"])
@@ -120,6 +157,10 @@ def scenarios_in(population):
     def proportion(rows, lean):
         angle = np.arcsin(np.sqrt(_between(population.frequencies, rows)))
         return np.sin(np.maximum(angle + h / 2 * lean.size * rows["gap"], 0.02)) ** 2
+
+    def genotype_mean(rows, lean):
+        scores = _picked(_scores(population, rows, lean), rows["x"])
+        return 2 * rows["place"] + slope * lean.size * scores
 
     def hazard(rows, lean):
         return (0.3 + rows["place"]) * ratio ** (lean.size * rows["gap"])
@@ -135,7 +176,9 @@ def scenarios_in(population):
             "snp with age", ratio, Question(**snp, covariates=("age",)), alleles, called, **odds
         ),
         scenario("two-proportions", h, by, Binomial(status, proportion), counted, **odds),
-        scenario("chi2", _cohens_w(population, ratio), by, alleles, called, df=2),
+        scenario(
+            "chi2", _cohens_w(population, ratio), by, Genotypes(population, ratio), called, df=2
+        ),
         scenario(
             "mann-whitney",
             float(special.ndtr(d / 2**0.5)),
@@ -154,7 +197,7 @@ def scenarios_in(population):
             share=share,
         ),
         scenario("two-sample-t", d, by, shifted(status, d), grouped, share=share),
-        scenario("anova", f, by, shifted(genotype, slope), sloped, groups=3),
+        scenario("anova", f, by, Normal(genotype, genotype_mean), sloped, groups=3),
         scenario(
             "correlation",
             f / math.hypot(1, f),
