@@ -11,20 +11,21 @@ from qpd.messages import commands
 from qpd.messages.events import RecordedWealth
 from qpd.policies.policy import Policy
 from qpd.policies.pricing import log_paid, price_at
+from qpd.stats import registry
 from qpd.stats.registry import log_level
 from tests.support.forgery import changed, forge, forge_turn, short_history
 from tests.support.scenario import Scenario
 
 
-def shift_levels(monkeypatch, module, share):
-    monkeypatch.setattr(f"qpd.{module}.log_level", lambda *at: log_level(*at) * (1 + share))
+def shift_levels(monkeypatch, share):
+    monkeypatch.setattr(registry, "log_level", lambda *at: log_level(*at) * (1 + share))
 
 
 @pytest.mark.parametrize("policy", ["as", "asr", "asr-opt", "asr-opt-full"])
 @pytest.mark.parametrize("share", [-5e-8, 5e-8])
 def test_a_history_made_with_a_slightly_different_scipy_passes(monkeypatch, policy, share):
     with monkeypatch.context() as patch:
-        shift_levels(patch, "ledger.quotes", share)
+        shift_levels(patch, share)
         ledger = short_history(Policy(name=policy))
     result = audit_records(ledger.records)
     assert (result.findings, result.log_wealth) == ((), ledger.core.standing.wealth.log_total)
@@ -32,7 +33,7 @@ def test_a_history_made_with_a_slightly_different_scipy_passes(monkeypatch, poli
 
 def test_a_much_different_level_function_does_not(monkeypatch):
     with monkeypatch.context() as patch:
-        shift_levels(patch, "ledger.quotes", -1e-6)
+        shift_levels(patch, -1e-6)
         ledger = short_history()
     assert [finding.code for finding in audit_records(ledger.records).findings] == ["level"]
 
@@ -41,10 +42,10 @@ def test_a_much_different_level_function_does_not(monkeypatch):
 def test_a_tie_between_two_costs_may_fall_either_way(monkeypatch, recorded, audited):
     ledger = Scenario(Policy(name="asr"))
     tie = log_paid(ledger.core.terms.policy, ledger.core.standing, 40)
-    for module, shift in (("ledger.quotes", recorded), ("audit.prices", audited)):
-        monkeypatch.setattr(f"qpd.{module}.log_level", lambda *_, shift=shift: tie + shift)
+    monkeypatch.setattr(registry, "log_level", lambda *_: tie + recorded)
     grant, _ = ledger.tested()
     assert grant.cost == (40 if recorded < 0 else 41)
+    monkeypatch.setattr(registry, "log_level", lambda *_: tie + audited)
     monkeypatch.setattr(prices, "price_design", None)  # No search may come to the rescue.
     assert audit_records(ledger.records).ok
 
@@ -69,7 +70,7 @@ def test_a_level_within_the_tolerance_cannot_pass_what_the_pools_offer(monkeypat
     ledger = Scenario()
     policy, standing = ledger.core.terms.policy, ledger.core.standing
     beyond = log_paid(policy, standing, 40) + 1e-8
-    monkeypatch.setattr(prices, "log_level", lambda *_: beyond)
+    monkeypatch.setattr(registry, "log_level", lambda *_: beyond)
     price = price_at(policy, standing, 40, beyond)
     fields = price._asdict() | {"wealth": RecordedWealth.of(price.wealth)}
     forge_turn(ledger, lambda grant: changed(grant, **fields))
