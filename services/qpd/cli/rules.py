@@ -46,6 +46,9 @@ def adopt(
             "Levels": "No test gets less than the level that one sample buys.",
             "Free tests": "One member can no longer use them up.",
             "Follow-ups": "Only the same question is refused. Another on the same variables runs.",
+            "Tests": "Associations are tested within sites, and guarded against skew.",
+            "Designs": "What a request leaves out is filled in from the catalogue's facts. "
+            "A command in the custodian's folder, such as `qpd status`, publishes them.",
             "Unchanged": "Earlier results, the wealth and the credits.",
         }
         if status.log_wealth < math.log(_SPENT):

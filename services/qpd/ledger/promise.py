@@ -25,7 +25,8 @@ def promise(terms: Terms) -> dict[str, str]:
             "as a signal earns only once. That is not proved.",
         }
     gaps = [
-        "Hypotheses picked by someone who has seen the rows.",
+        "Hypotheses picked by someone who has seen the rows"
+        + (" of another member." if terms.independent else "."),
         "Tests whose assumptions fail, as with confounding.",
     ]
     if terms.rules > 1:

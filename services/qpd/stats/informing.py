@@ -16,6 +16,8 @@ Worth = Callable[[Sequence[float]], float]
 """What one row adds to a test, in a site where each side has this mean."""
 
 _STEPS = 8
+_NEGLIGIBLE = 0.015
+"""A share of the rows. Within it the default stands, so a request costs what its design does."""
 
 
 class Slice(NamedTuple):
@@ -65,6 +67,8 @@ def informing_rows(
         added = [rows for site in sites.values() if (rows := site.rows * worth(site.means) / unit)]
         lost = 0 if terms is None else terms + max(len(added) - 1, 0)
         knots.append((size, max(round(sum(added) - lost, 6), 0.0)))
+    if all(abs(rows - size) <= _NEGLIGIBLE * size for size, rows in knots):
+        return ((MAX_SAMPLES, float(MAX_SAMPLES)),)
     # L(n) must never rise, and more rows can dilute a site a little.
     lowest = itertools.accumulate((rows for _, rows in reversed(knots)), min)
     knots = [(size, rows) for (size, _), rows in zip(knots, list(lowest)[::-1], strict=True)]

@@ -54,6 +54,12 @@ def test_the_page_on_sites(tmp_path):
     assert " ".join(quoted.split()) in shown
 
 
+def test_the_page_on_designs(tmp_path):
+    shown = run(tmp_path, "bash", "-euc", "\n".join(blocks("docs/designs.md", "sh")))
+    assert "Priced with" in shown
+    assert "The rows that south deposited are left out." in shown
+
+
 def test_the_python_page(tmp_path):
     shown = run(tmp_path, sys.executable, "-c", "\n".join(blocks("docs/python.md", "python")))
     assert shown.startswith("True ")

@@ -83,7 +83,11 @@ def test_where_the_facts_agree_with_the_defaults_the_price_does_not_move(tmp_pat
         plain = ledger.quote("two-sample-t", **asked)
         named = ledger.quote("two-sample-t", column="height", by="case", **asked)
     assert (named.from_facts, plain.from_facts) == (True, False)
-    assert (named.cost, named.log_level, named.design) == (plain.cost, plain.log_level, plain.design)
+    assert (named.cost, named.log_level, named.design) == (
+        plain.cost,
+        plain.log_level,
+        plain.design,
+    )
 
 
 def test_a_request_is_charged_its_quote_and_a_hopeful_share_wins_with_a_warning(lopsided):

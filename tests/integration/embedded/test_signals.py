@@ -143,18 +143,10 @@ def test_a_subgroup_is_tested_on_its_own_rows():
     again = ask(f"{test} --where status=1")
     assert again["p_value"] == pytest.approx(stats.pearsonr(cases.age, cases.rs4).pvalue)
     assert again["follow_up"]
-    for side in ("0", "1"):
-        assert ask(f"{test} --where rare={side}")["reason"] == "small_group"
+    assert ask(f"{test} --where rare=0")["reason"] == "small_group"
+    assert ask(f"{test} --where rare=1", expect=1)["reason"] == "no_informing_rows"
+    assert ask(f"{test} --where rare=1 --usable 1")["reason"] == "small_group"
     assert qpd("audit", "--data", "qpd-ledger", "--json").json["ok"]
-
-
-def test_a_subgroup_is_priced_as_half_of_the_rows_unless_told():
-    init()
-    design = "correlation --effect 0.1 --power 0.8"
-    half = qpd("quote", *design.split(), "--usable", 0.5, "--json").json["cost"]
-    assert half > qpd("quote", *design.split(), "--json").json["cost"]
-    refused = ask(f"{design} --column age --other rs4 --where sex=male --max-cost 0", expect=1)
-    assert refused["facts"]["cost"] == half
 
 
 @pytest.mark.parametrize(
