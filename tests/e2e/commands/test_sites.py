@@ -56,9 +56,9 @@ def two_cohorts(*options, rules=2):
 
 def ask_rs1():
     """The effect is small enough that the test has to buy most of the second cohort."""
-    words = "snp --variant rs1 --phenotype phenotype --effect 1.47 --power 0.8 --frequency 0.3"
+    words = "snp --variant rs1 --phenotype phenotype --effect 1.52 --power 0.8 --frequency 0.3"
     found = qpd("request", *words.split(), "--share", 0.5, "--json").json
-    assert found["samples"] > 600
+    assert found["samples"] > 550
     assert qpd("audit", "--data", "qpd-ledger", "--json").json["ok"]
     return found
 
@@ -168,8 +168,8 @@ def test_the_site_column_can_be_adjusted_for_and_cannot_be_tested(test, options)
         )
         tested = ledger.request(test, column="y", power=0.8, **options)
     assert adjusted.estimate == pytest.approx(smf.ols("y ~ x + centre", table).fit().params["x"])
-    assert tested.status == "void"
-    assert "compared only within a site" in tested.message
+    assert (tested.status, tested.cost) == ("refused", None)
+    assert "no site has enough complete rows in which they vary" in tested.message
 
 
 def test_many_small_deposits_make_one_site_for_each_member():

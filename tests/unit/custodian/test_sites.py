@@ -12,6 +12,9 @@ from qpd import InputError, IntegrityError, ReadOptions
 from qpd.custodian.rows import Rows
 from qpd.custodian.sites import sites_of
 from qpd.messages.terms import Terms
+from qpd.stats.design import Design, Question
+from qpd.stats.registry import run_test
+from qpd.stats.result import Untestable
 from qpd.stats.variables import Variable
 from tests.support.deposits import notes, write_plink
 
@@ -123,6 +126,21 @@ def test_a_column_named_like_a_site_is_pointed_out_and_may_gain_a_third_label(sh
     assert "give --site-column centre" in notes(add(people(centre="AB")))
     assert "give --site-column" not in notes(add(people(centre="D")))
     assert shelf.levels("centre") == ("A", "B", "D")
+
+
+@pytest.mark.parametrize(
+    ("test", "roles"),
+    [("two-sample-t", {"by": "centre"}), ("regression", {"predictor": "centre"})],
+)
+def test_the_rows_give_no_test_of_the_site_column(shelf, add, test, roles):
+    add(people(centre="AB"), site_column="centre")
+    rows, question = (
+        Rows(shelf.store, shelf.store.digests(), 30, ()),
+        Question(column="bmi", **roles),
+    )
+    design = Design(test=test, effect=0.5, power=0.8)
+    with pytest.raises(Untestable, match=r"only within a site.*'centre'"):
+        run_test(design, question, rows.columns(question.names()), 5, 2, rows.origins([]))
 
 
 def test_a_column_that_was_a_number_can_name_sites_later(shelf, add):
