@@ -1,6 +1,6 @@
 """The rows of one survey: their parts, and each variable's counts in each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from qpd.custodian.facts.bands import Tally, rounded_down
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.storage.packing import NO_CALL, unpack, unpack_calls
-from qpd.custodian.storage.reader import DepositReader
+from qpd.custodian.storage.reader import KEPT_OPEN, DepositReader
 from qpd.stats.facts import MOST_PARTS, Part
 from qpd.stats.sample import Codes, Floats
+from qpd.stats.variables import variable_key
 
 _OWN_PART = 100
 """In smaller sites, too many values would be too rare to publish. So such sites are pooled."""
@@ -46,19 +47,32 @@ class SurveyRows:
 
     def column(self, key: str) -> tuple[Coding | None, Floats]:
         coding, pieces = None, []
-        for reader in self._deposits:
+        for place, reader in enumerate(self._deposits):
             rows = reader.manifest.rows
             if entry := reader.find(key):
                 coding = entry.coding
                 pieces.append(unpack(coding.kind, reader.values(entry), rows))
             else:
                 pieces.append(np.full(rows, np.nan))
+            if place >= KEPT_OPEN:
+                reader.close()
         return coding, np.concatenate(pieces)
+
+    def all_tallies(self, keys: Iterable[str]) -> Iterator[tuple[str, list[Tally]]]:
+        """Those of the usual deposit's genotypes are read in one pass, and never unpacked."""
+        done = set()
+        if len(self._deposits) == self._sites == 1:
+            [reader], padding = self._deposits, -self.size % 4
+            for entry in reader.entries():
+                if entry.coding.kind == "genotype":
+                    bytes_ = np.bincount(np.frombuffer(reader.values(entry), np.uint8), None, 256)
+                    none, one, two, _ = (bytes_ @ _CALLS_IN_BYTE).tolist()
+                    done.add(key := variable_key(entry.coding.name))
+                    yield key, [_genotype(self.size, none - padding, one, two)]
+        yield from ((key, self.tallies(key)) for key in keys if key not in done)
 
     def tallies(self, key: str) -> list[Tally]:
         """By part."""
-        if len(self._deposits) == self._sites == 1 and (tally := self._whole_genotype(key)):
-            return [tally]
         coding, values = self.column(key)
         if coding is None:
             return [Tally(rows, 0) for rows in self.rows]
@@ -73,16 +87,6 @@ class SurveyRows:
             _tally(coding, rows, counts[group])
             for group, rows in zip(self._groups, self.rows, strict=True)
         ]
-
-    def _whole_genotype(self, key: str) -> Tally | None:
-        """The usual case, counted without unpacking."""
-        entry = self._deposits[0].find(key)
-        if entry is None or entry.coding.kind != "genotype":
-            return None
-        stored = np.frombuffer(self._deposits[0].values(entry), np.uint8)
-        none, one, two, _ = (np.bincount(stored, minlength=256) @ _CALLS_IN_BYTE).tolist()
-        padding = -self.size % 4
-        return _genotype(self.size, none - padding, one, two)
 
 
 def _tally(coding: Coding, rows: int, by_site: Counts) -> Tally:

@@ -96,8 +96,9 @@ class _Surveyor:
 
     def compare_sites(self, columns: Sequence[str]) -> None:
         """Notice the parts whose variables, other than genotypes, set them apart in their site."""
-        for key, facts in self._with_facts(columns if any(self._earlier) else ()):
-            for place, tally in enumerate(self._rows.tallies(key)):
+        counted = ((key, self._rows.tallies(key)) for key in columns if any(self._earlier))
+        for _, tallies, facts in self._with_facts(counted):
+            for place, tally in enumerate(tallies):
                 standing, earlier = self._standing(facts, place), self._earlier[place]
                 new = self._fact(tally, self._first + place)
                 # Twice the rows make the test more sensitive: about four standard errors.
@@ -106,8 +107,8 @@ class _Surveyor:
                     self._is_renewed[place] &= not differs
 
     def changes(self, keys: Iterable[str]) -> Iterator[tuple[Fact, str]]:
-        for key, facts in self._with_facts(keys):
-            for place, tally in enumerate(self._rows.tallies(key)):
+        for key, tallies, facts in self._with_facts(self._rows.all_tallies(keys)):
+            for place, tally in enumerate(tallies):
                 if fact := self._change(self._standing(facts, place), tally, place):
                     facts.append(fact)
                     yield fact, key
@@ -129,13 +130,14 @@ class _Surveyor:
         sites = [*self._sites, *(part.site for part in self._rows.parts[: place + 1])]
         return facts_by_part(facts, sites)[-1]
 
-    def _with_facts(self, keys: Iterable[str]) -> Iterator[tuple[str, list[Fact]]]:
-        """Those of an unfinished try at this survey are left out."""
-        keys = iter(keys)
-        while chunk := list(itertools.islice(keys, _AT_ONCE)):
-            found = self._published(chunk) if self._first else [()] * len(chunk)
-            for key, facts in zip(chunk, found, strict=True):
-                yield key, [fact for fact in facts if fact.part < self._first]
+    def _with_facts(
+        self, counted: Iterator[tuple[str, list[Tally]]]
+    ) -> Iterator[tuple[str, list[Tally], list[Fact]]]:
+        """The facts of an unfinished try at this survey are left out."""
+        while chunk := dict(itertools.islice(counted, _AT_ONCE)):
+            found = self._published(list(chunk)) if self._first else [()] * len(chunk)
+            for (key, tallies), facts in zip(chunk.items(), found, strict=True):
+                yield key, tallies, [fact for fact in facts if fact.part < self._first]
 
 
 def _batches(changes: Iterable[tuple[Fact, str]]) -> Iterator[tuple[FactOf, ...]]:

@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from qpd.custodian.storage.entry import Coding, Entry, stored_size
 from qpd.custodian.storage.manifest import (
@@ -19,7 +20,7 @@ from qpd.custodian.storage.manifest import (
 )
 from qpd.custodian.wording import quoted
 
-_KEPT_OPEN = 64
+KEPT_OPEN = 64
 """A store may hold more deposits than a process may have files open."""
 
 
@@ -37,6 +38,7 @@ class DepositReader:
         self.folder = folder
         self.manifest = manifest
         self._connection: sqlite3.Connection | None = None
+        self._values: BinaryIO | None = None
 
     @property
     def _index(self) -> sqlite3.Connection:
@@ -46,7 +48,10 @@ class DepositReader:
         return self._connection
 
     def close(self) -> None:
-        """Gives back the file descriptor. A later read takes another."""
+        """Gives back the file descriptors. A later read takes others."""
+        if self._values is not None:
+            self._values.close()
+            self._values = None
         if self._connection is not None:
             self._connection.close()
             self._connection = None
@@ -81,9 +86,10 @@ class DepositReader:
             raise damaged(self.folder, "its variables do not match the digest")
 
     def values(self, entry: Entry) -> bytes:
-        with self._reading(VALUES), (self.folder / VALUES).open("rb", buffering=0) as file:
-            file.seek(entry.offset)
-            stored = file.read(stored_size(entry.coding.kind, self.manifest.rows))
+        with self._reading(VALUES):
+            self._values = self._values or (self.folder / VALUES).open("rb", buffering=0)
+            self._values.seek(entry.offset)
+            stored = self._values.read(stored_size(entry.coding.kind, self.manifest.rows))
         if hashlib.sha256(stored).hexdigest() != entry.checksum:
             raise damaged(self.folder, f"the values of {quoted(entry.coding.name)} have changed")
         return stored
@@ -125,7 +131,7 @@ class Catalogue:
             entry = None
             for place, reader in enumerate(self._readers):
                 entry = reader.find(key)
-                if place >= _KEPT_OPEN:
+                if place >= KEPT_OPEN:
                     reader.close()
                 if entry:
                     break
