@@ -95,21 +95,23 @@ def _tally(coding: Coding, rows: int, by_site: Counts) -> Tally:
         tally = _genotype(rows, *totals)
     else:
         tally = Tally(rows, sum(totals), levels=tuple(zip(coding.levels, totals, strict=False)))
-    is_scored = len(totals) == 2 or (len(totals) == 3 and coding.kind != "category")
-    return tally._replace(within=_within(by_site)) if is_scored and len(by_site) > 1 else tally
+    if len(by_site) == 1 or len(totals) == 1:
+        return tally
+    scores = np.eye(len(totals)) if coding.kind == "category" else np.arange(len(totals))[:, None]
+    return tally._replace(within=_within(by_site, scores.astype(np.float64)))
 
 
 def _genotype(rows: int, none: int, one: int, two: int) -> Tally:
     return Tally(rows, none + one + two, copies=one + 2 * two, carriers=one + min(none, two))
 
 
-def _within(by_site: Counts) -> float:
-    """The variance within sites over that of all the rows, with the levels scored 0, 1 and 2."""
-    scores, sizes = np.arange(by_site.shape[1]), by_site.sum(1)
+def _within(by_site: Counts, scores: Floats) -> float:
+    """The variance within sites over that of all the rows. Each level has a row of scores."""
+    sizes = by_site.sum(1)
     sums, squares, rows = by_site @ scores, float((by_site @ scores**2).sum()), int(sizes.sum())
     free = rows - np.count_nonzero(sizes)
-    total = squares - float(sums.sum()) ** 2 / max(rows, 1)
+    total = squares - float((sums.sum(0) ** 2).sum()) / max(rows, 1)
     if total < 1e-9 or not free:
         return 1.0
-    within = squares - float((sums**2 / np.maximum(sizes, 1)).sum())
+    within = squares - float((sums**2 / np.maximum(sizes, 1)[:, None]).sum())
     return max(float(within / free / (total / (rows - 1))), 0.0)
