@@ -35,3 +35,27 @@ def case_control(rows=3000, seed=0):
             **snps,
         }
     )
+
+
+def clinic(rows, seed, cases=0.2, missing=0.2):
+    """One site's simulated people. Nothing is associated, and `missing` of them lack a height."""
+    draw = np.random.default_rng(seed)
+    return pd.DataFrame(
+        {
+            "id": [f"{seed}-{number}" for number in range(rows)],
+            "case": (draw.random(rows) < cases).astype(int),
+            "height": np.where(draw.random(rows) < missing, np.nan, draw.normal(size=rows)),
+            "weight": draw.normal(size=rows),
+            "rs1": draw.choice(["G/G", "A/G", "A/A"], rows, p=[0.49, 0.42, 0.09]),
+        }
+    )
+
+
+def add_clinics(ledger, key=None):
+    """North deposits 300 rows, then south 4,000 with more cases, and south pays north 2,000."""
+    ledger.add_member("north", key=key)
+    ledger.add_member("south")
+    ledger.deposit(clinic(300, seed=2, missing=0), member="north")
+    ledger.deposit(clinic(4000, seed=3, cases=0.3), member="south")
+    ledger.transfer(2000, to="north", member="south")
+    return ledger

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from qpd.simulation.ledger_batch import Grants, Ledgers
 from qpd.simulation.level_table import LevelTable
 from qpd.stats import registry
 from qpd.stats.design import MAX_SAMPLES, Design
+from qpd.stats.plan import Plan
 
 MOST_CELLS = 20_000_000
 """The most runs times tests. Every cost is kept, for the percentiles."""
@@ -34,12 +34,14 @@ class Workload:
     tests: int
     initial: int
     non_null: float
+    rules: int = 1
+    """The version whose L(n) and options the designs have."""
 
     def __post_init__(self) -> None:
         if not self.designs:
             raise InputError("a workload needs at least one design")
         for design in self.designs:
-            registry.check_design(design)
+            registry.check_design(design, self.rules)
         if self.tests < 1:
             raise InputError(f"tests must be 1 or more, not {self.tests}")
         if not 0 <= self.initial <= MAX_SAMPLES:
@@ -88,7 +90,7 @@ def simulate(
         raise InputError(
             f"runs times tests must be at most {MOST_CELLS:,}, not {runs * workload.tests:,}"
         )
-    tables = {design: level_table(design) for design in workload.designs}
+    tables = {design: level_table(design, workload.rules) for design in workload.designs}
     sizes = np.full(runs, workload.initial)
     batches = [Ledgers(policy, np.full(runs, policy.q), sizes) for policy in policies]
     costs = np.empty((len(policies), workload.tests, runs), dtype=np.int32)
@@ -109,8 +111,8 @@ def simulate(
     return bills
 
 
-def level_table(design: Design) -> LevelTable:
-    return LevelTable(partial(registry.log_level, design))
+def level_table(design: Design, rules: int = 1) -> LevelTable:
+    return LevelTable(Plan(design, rules).log_level)
 
 
 def requests(

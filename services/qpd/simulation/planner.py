@@ -38,7 +38,7 @@ class Expectations:
 
     def __post_init__(self) -> None:
         for share in self.non_null:
-            costs.Workload((self.design,), self.tests, self.initial or 0, share)
+            self.workload(self.initial or 0, share)
         if self.initial == 0:
             raise InputError("a ledger must start with at least one row")
         if self.non_null[0] > self.non_null[1]:
@@ -56,6 +56,12 @@ class Expectations:
     @property
     def default_schedule(self) -> Schedule:
         return Schedule(DEFAULT_Q) if self.rules == 1 else Schedule.chosen()
+
+    def workload(self, initial: int, non_null: float) -> costs.Workload:
+        return costs.Workload((self.design,), self.tests, initial, non_null, self.rules)
+
+    def samples_for(self, level: float) -> int:
+        return search.samples_for(self.design, level, self.rules)
 
     def schedules(self, initial: int) -> list[Schedule]:
         """The schedules to try. Under rules 2 each has a decay, so every effect has a ceiling."""
@@ -105,9 +111,8 @@ class Plan(NamedTuple):
 
 def plan(expected: Expectations, seed: int = 1) -> Plan:
     check_sampling(2, seed)
-    design, alpha = expected.design, expected.alpha
-    alone = search.samples_for(design, alpha)
-    levels = costs.level_table(design)
+    alone = expected.samples_for(expected.alpha)
+    levels = costs.level_table(expected.design, expected.rules)
     initial = expected.initial or _best_initial(expected, levels, seed)
     ceilings = {
         name: _ceilings(expected, name, initial)
@@ -138,14 +143,14 @@ def plan(expected: Expectations, seed: int = 1) -> Plan:
         without_true_effects,
         choices,
         expected.tests * alone,
-        expected.tests * search.samples_for(design, alpha / expected.tests),
+        expected.tests * expected.samples_for(expected.alpha / expected.tests),
     )
 
 
 def _best_initial(expected: Expectations, levels: LevelTable, seed: int) -> int:
     """The starting size that needs the fewest samples in all, its own included."""
     design, policy = expected.design, expected.policy("as" if expected.correlated else "asr-opt")
-    sizes = sorted({search.samples_for(design, policy.alpha / 4**step) for step in range(9)})
+    sizes = sorted({expected.samples_for(policy.alpha / 4**step) for step in range(9)})
     candidates = [(schedule, size) for size in sizes for schedule in expected.schedules(size)[::-4]]
     bills = search.mean_bills(
         policy, design, levels, expected.tests, candidates, expected.shares, seed
@@ -156,8 +161,8 @@ def _best_initial(expected: Expectations, levels: LevelTable, seed: int) -> int:
 
 def _ceilings(expected: Expectations, name: PolicyName, initial: int) -> dict[Schedule, int]:
     """Each candidate schedule that has a ceiling for the smallest effect, and that ceiling."""
-    log_level_at = partial(registry.log_level, expected.design)
-    least = registry.least_samples(expected.design)
+    log_level_at = partial(registry.log_level, expected.design, rules=expected.rules)
+    least = registry.least_samples(expected.design, expected.rules)
     ceilings = {
         each: cost_ceiling(expected.policy(name, each), initial, initial, log_level_at, least)
         for each in sorted({expected.default_schedule, *expected.schedules(initial)})
@@ -211,7 +216,7 @@ def _forecast(
     seed: int,
     share: float,
 ) -> Forecast:
-    workload = costs.Workload((expected.design,), expected.tests, initial, share)
+    workload = expected.workload(initial, share)
     runs = min(max(1_000_000 // expected.tests, 100), 10_000)
     totals = costs.simulate(workload, [policy], runs, seed)[policy.name].totals
     default = None

@@ -3,7 +3,6 @@
 import bisect
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -14,8 +13,8 @@ from qpd.simulation.costs import Request, serve
 from qpd.simulation.estimate import Floats
 from qpd.simulation.ledger_batch import Ledgers
 from qpd.simulation.level_table import LevelTable
-from qpd.stats import registry
 from qpd.stats.design import MAX_SAMPLES, Design
+from qpd.stats.plan import Plan
 
 _SHARES_OF_FASTEST_RATE = (
     *(0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5),
@@ -29,7 +28,7 @@ _CELLS = 4_000_000
 
 def fixed_schedules(design: Design) -> list[Schedule]:
     """The candidates under rules 1: a q, for ever."""
-    return [Schedule(q) for q in _candidate_qs(design)]
+    return [Schedule(q) for q in _candidate_qs(design, rules=1)]
 
 
 def decaying_schedules(design: Design, initial: int) -> list[Schedule]:
@@ -39,16 +38,16 @@ def decaying_schedules(design: Design, initial: int) -> list[Schedule]:
     one would only take over later, when most of the bill has been paid.
     """
     schedules = [Schedule.chosen(decay=decay) for decay in _DECAYS]
-    for q in _candidate_qs(design):
+    for q in _candidate_qs(design, rules=2):
         paired = (Schedule(q, decay) for decay in _DECAYS)
         schedules += [schedule for schedule in paired if schedule.turn > initial][:2]
     return schedules
 
 
-def _candidate_qs(design: Design) -> list[float]:
+def _candidate_qs(design: Design, rules: int) -> list[float]:
     """From near 1 down to near the least q with a ceiling, where q^n falls as fast as L(n)."""
-    half = MAX_SAMPLES // 2
-    fastest = (registry.log_level(design, half) - registry.log_level(design, MAX_SAMPLES)) / half
+    half, log_level_at = MAX_SAMPLES // 2, Plan(design, rules).log_level
+    fastest = (log_level_at(half) - log_level_at(MAX_SAMPLES)) / half
     if not 1e-12 < fastest < math.inf:
         raise _too_small(design)
     # Two digits of 1 - q make a q that can be typed. A q under a half only wastes wealth.
@@ -56,9 +55,9 @@ def _candidate_qs(design: Design) -> list[float]:
     return sorted({round(1 - float(f"{step:.2g}"), 15) for step in steps}, reverse=True)
 
 
-def samples_for(design: Design, level: float) -> int:
+def samples_for(design: Design, level: float, rules: int) -> int:
     """The fewest rows that give the design's power at this level."""
-    log_level_at = partial(registry.log_level, design)
+    log_level_at = Plan(design, rules).log_level
     sizes = range(MAX_SAMPLES + 1)
     least = bisect.bisect_left(sizes, True, key=lambda size: log_level_at(size) <= math.log(level))
     if least > MAX_SAMPLES:

@@ -17,7 +17,9 @@ from qpd.messages.terms import Terms
 from qpd.policies.policy import Policy
 from qpd.policies.schedule import Schedule
 from qpd.policies.standing import Books, Standing, after_grant, after_leaving, after_outcome
+from qpd.stats.design import DesignError
 from qpd.stats.plan import Plan
+from qpd.stats.registry import check_design
 
 
 class Granted(NamedTuple):
@@ -136,7 +138,8 @@ def reprice(
             case Revoked(member):
                 books = books[0], after_leaving(books[1], member)
             case Granted(request, member, plan, _):
-                price = price_design(pricing, pricing.standing_of(member, *books), plan)
+                standing = pricing.standing_of(member, *books)
+                price = price_design(pricing, standing, _under(rules, plan))
                 if price is None:
                     return None
                 books = after_grant(books, member, price.wealth, price.samples)
@@ -163,6 +166,17 @@ def variants(
         Policy(**{**settings, "name": name, "k": policy.k if name == "asr" else 1.0})
         for name in names
     ]
+
+
+def _under(rules: int | None, plan: Plan) -> Plan:
+    """The plan with the L(n) of these rules, or with its own if they do not take its design."""
+    if rules is None:
+        return plan
+    try:
+        check_design(plan.design, rules)
+    except DesignError:
+        return plan
+    return plan._replace(rules=rules)
 
 
 def _add_outcome(history: History, body: events.TestSettled, command: commands.Command) -> None:

@@ -6,6 +6,7 @@ from qpd.policies.policy import Policy
 from qpd.simulation.rehearsal import Rehearsal
 from qpd.simulation.whatif import Granted, History, Settled, read_history, reprice
 from qpd.stats.design import Design
+from qpd.stats.plan import Plan
 
 DESIGN = Design(test="z", effect=0.1, power=0.9, alternative="greater")
 
@@ -32,7 +33,7 @@ def test_a_published_p_value_on_the_other_side_of_the_new_level_is_doubtful():
         step
         for request, (discovery, p_value) in enumerate([(True, 0.04), (True, 1e-9), (False, 0.5)])
         for step in (
-            Granted(request, "north", DESIGN, 0),
+            Granted(request, "north", Plan(DESIGN, 1), 0),
             Settled(request, discovery, math.log(p_value)),
         )
     ]

@@ -53,18 +53,22 @@ def simulate_costs(
     json: Json = False,
 ) -> None:
     """Compare what a stream of requests costs under each policy. The defaults are the paper's."""
+    from qpd.client.rules import chosen_rules
     from qpd.simulation import costs
 
+    # QPD_RULES is not read, so that the bare command is always the paper's experiment.
+    version = (1 if decay is None else 2) if rules is None else chosen_rules(rules)
+
     def policy_called(name: str) -> "Policy":
-        constants = {"alpha": alpha, "eta": 1 - alpha if eta is None else eta}
-        return _policy({"name": name, "k": k if name == "asr" else 1, **constants}, q, decay, rules)
+        constants = {"name": name, "alpha": alpha, "eta": 1 - alpha if eta is None else eta}
+        return _policy(constants | {"k": k if name == "asr" else 1}, q, decay, version)
 
     picture = picture_path(plot, "costs.png")
     policies = [policy_called(name) for name in policy_names(policy)]
-    designs = _designs(test, design.given(), file)
+    designs = _designs(test, design.given(), file, version)
     if tests is None:
         tests = len(designs) if file else costs.paper_workload().tests
-    workload = costs.Workload(designs, tests, initial, non_null)
+    workload = costs.Workload(designs, tests, initial, non_null, version)
     bills = costs.simulate(workload, policies, runs, seed)
     if picture:
         from qpd.simulation.plots import cost_figures
@@ -76,7 +80,7 @@ def simulate_costs(
         return print_json(document)
     schedule = policies[0].schedule
     terms = f"q {schedule.q:.15g}" if schedule.decay is None else str(schedule)
-    if rules == 2 or decay is not None:
+    if version == 2:
         terms += ", rules 2"
     say(
         f"{tests:,} tests from {initial:,} rows, {100 * non_null:g}% true effects, {terms}, "
@@ -87,30 +91,28 @@ def simulate_costs(
 
 
 def _policy(
-    constants: dict[str, Any], q: float | None, decay: float | None, rules: int | None
+    constants: dict[str, Any], q: float | None, decay: float | None, rules: int
 ) -> "Policy":
-    """QPD_RULES is not read, so that the bare command is always the paper's experiment."""
-    from qpd.client.rules import chosen_rules
     from qpd.messages.problems import input_errors
     from qpd.policies.policy import Policy, Rules2Policy
     from qpd.policies.schedule import DEFAULT_Q, Schedule
 
-    if rules is None:
-        rules = 1 if decay is None else 2
     with input_errors():
-        if chosen_rules(rules) == 2:
+        if rules == 2:
             return Rules2Policy(**constants, **Schedule.chosen(q, decay)._asdict())
         if decay is not None:
             raise InputError("Rules 1 has no decay. Leave out --decay, or give --rules 2.")
         return Policy(**constants, q=DEFAULT_Q if q is None else q)
 
 
-def _designs(test: str | None, given: dict[str, Any], file: Path | None) -> tuple["Design", ...]:
+def _designs(
+    test: str | None, given: dict[str, Any], file: Path | None, rules: int
+) -> tuple["Design", ...]:
     from qpd.client.asking import design_of
     from qpd.simulation.costs import paper_workload
 
     if file:
-        return _listed_designs(file, {"test": test, **given})
+        return _listed_designs(file, {"test": test, **given}, rules)
     if test is None:
         return (design_of(paper_workload().designs[0].model_dump() | given),)
     if not {"effect", "power"} <= given.keys():
@@ -118,7 +120,7 @@ def _designs(test: str | None, given: dict[str, Any], file: Path | None) -> tupl
     return (design_of({"test": test, **given}),)
 
 
-def _listed_designs(file: Path, defaults: dict[str, Any]) -> tuple["Design", ...]:
+def _listed_designs(file: Path, defaults: dict[str, Any], rules: int) -> tuple["Design", ...]:
     from qpd.client.asking import REQUEST_FIELDS, check_names, design_of
     from qpd.custodian.request_list import read_request_rows
     from qpd.stats.design import Design
@@ -130,7 +132,7 @@ def _listed_designs(file: Path, defaults: dict[str, Any]) -> tuple["Design", ...
         fields = {name: text.lower() for name, text in cells.items() if name in Design.model_fields}
         try:
             designs.append(design_of(defaults | fields))
-            check_design(designs[-1])
+            check_design(designs[-1], rules)
         except InputError as error:
             raise InputError(f"Row {number}: {error}") from None
     if not designs:
