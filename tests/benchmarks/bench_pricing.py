@@ -12,7 +12,7 @@ from statsmodels.stats.power import TTestPower
 from qpd.policies.policy import Rules2Policy, Standing
 from qpd.policies.pricing import price
 from qpd.stats.design import Design
-from qpd.stats.registry import least_samples, log_level
+from qpd.stats.registry import least_samples, log_level, log_level_on_rows
 
 TARGET = 25
 ROUNDS = 15
@@ -26,6 +26,7 @@ def statsmodels_level(design, n):
 def timed(level_of, design, samples):
     """The seconds and the cost of one price, with nothing remembered from earlier ones."""
     log_level.cache_clear()
+    log_level_on_rows.cache_clear()
     least_samples.cache_clear()
     policy = Rules2Policy(decay=4.0)
     standing = Standing(policy.opening_wealth(), samples)
@@ -39,7 +40,7 @@ def main():
     design = Design(test="t", effect=0.1, power=0.95, alternative="greater")
     ours, theirs = [], []
     for samples in range(2000, 2000 + ROUNDS):
-        our_seconds, our_cost = timed(log_level, design, samples)
+        our_seconds, our_cost = timed(partial(log_level, rules=2), design, samples)
         their_seconds, their_cost = timed(statsmodels_level, design, samples)
         # statsmodels finds a level to about 1e-5, which can move a cost by one.
         if abs(our_cost - their_cost) > 1:

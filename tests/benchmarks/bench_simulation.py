@@ -34,6 +34,7 @@ def plain_tables():
 
 def our_costs():
     registry.log_level.cache_clear()  # Both sides work out their levels each time.
+    registry.log_level_on_rows.cache_clear()
     policies = [Policy(name=name) for name in get_args(PolicyName)]
     bills = costs.simulate(costs.paper_workload(), policies, 1000)
     return {name: mean(bill.totals) for name, bill in bills.items()}

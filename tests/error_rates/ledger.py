@@ -121,14 +121,15 @@ class LedgerOnRows:
 
     def ask_at(self, level, cost, design, **variables):
         """Choose the effect so that the test needs this level after `cost` more samples."""
-        return self.ask(_needing(design, self.samples + cost, level), **variables)
+        rules = self._scenario.core.terms.rules
+        return self.ask(_needing(design, self.samples + cost, level, rules), **variables)
 
     def spend(self, cost, design, **variables):
         return self.ask_at(self.offer(cost), cost, design, **variables)
 
 
 @lru_cache(maxsize=65536)
-def _needing(design, samples, level):
+def _needing(design, samples, level, rules):
     """The design's own effect must be large enough to need less than the level."""
 
     def with_effect(effect):
@@ -136,7 +137,7 @@ def _needing(design, samples, level):
 
     def excess(effect):
         # Just under the level, so that rounding cannot add a sample to the cost.
-        return log_level(with_effect(effect), samples) - (math.log(level) - 1e-6)
+        return log_level(with_effect(effect), samples, rules) - (math.log(level) - 1e-6)
 
     least = 1.001 if describe(design.test).effect.ratio else 1e-6
     return with_effect(brentq(excess, least, design.effect, xtol=1e-13))

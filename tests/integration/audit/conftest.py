@@ -1,9 +1,11 @@
 import shutil
+from types import SimpleNamespace
 
 import pytest
 
 from qpd import Ledger
 from qpd.home import Home
+from qpd.messages import events
 from tests.support.audited import write_rows
 
 
@@ -24,6 +26,29 @@ def original(tmp_path_factory):
     assert [each.discovery for each in outcomes] == [False, True, False, None]
     assert outcomes[2].status == "void"
     return folder / "home"
+
+
+@pytest.fixture(scope="session")
+def at(original):
+    """The numbers of that ledger's events. One more test adds a request, a grant and an outcome."""
+    with Ledger.open(original) as ledger:
+        history = list(ledger.events())
+
+    def numbers(kind):
+        return [event.number for event in history if isinstance(event.body, kind)]
+
+    hidden, found, _ = numbers(events.TestSettled)
+    return SimpleNamespace(
+        opening=1,
+        catalogue=2,
+        deposit=numbers(events.SamplesDeposited)[0],
+        facts=numbers(events.FactsDescribed)[0],
+        first_grant=numbers(events.TestGranted)[0],
+        hidden=hidden,
+        found=found,
+        after_found=found + 1,
+        last=len(history),
+    )
 
 
 @pytest.fixture

@@ -24,18 +24,18 @@ def test_the_data_alone_serves_and_the_audit_says_what_is_left(home):
     assert "- The commitments." in shown
 
 
-def test_changed_rows_are_a_finding_at_their_deposit(home):
+def test_changed_rows_are_a_finding_at_their_deposit(home, at):
     [values] = home.data.glob("*/values.bin")
     content = bytearray(values.read_bytes())
     content[len(content) // 2] ^= 1
     values.write_bytes(content)
-    assert findings("--data", home.path) == [(3, "deposit")]
+    assert findings("--data", home.path) == [(at.deposit, "deposit")]
 
 
-def test_another_secret_opens_nothing(home):
+def test_another_secret_opens_nothing(home, at):
     home.commitment_secret.unlink()
     Commitments(home.commitment_secret, create=True)
-    assert findings("--data", home.path) == [(6, "commitment"), (9, "commitment")]
+    assert findings("--data", home.path) == [(at.hidden, "commitment"), (at.found, "commitment")]
 
 
 def lie(home, monkeypatch, target, name, replacement, **question):
@@ -44,9 +44,10 @@ def lie(home, monkeypatch, target, name, replacement, **question):
         with monkeypatch.context() as patch:
             patch.setattr(target, name, replacement)
             ledger.request("t", effect=0.3, power=0.8, column="other", **question)
-        assert ledger.audit().ok
+        without_data = ledger.audit()
         [finding] = ledger.audit(data=home.path).findings
-    assert finding.event == 17
+    assert without_data.ok
+    assert finding.event == without_data.events
     return finding
 
 

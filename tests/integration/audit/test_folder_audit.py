@@ -39,18 +39,23 @@ def test_a_folder_and_its_export_give_the_live_state(home):
 
 
 @pytest.mark.parametrize(
-    ("statement", "expected"),
+    ("statement", "damaged"),
     [
-        ("UPDATE events SET record = replace(record, 'noise', 'noisy') WHERE number = 5", 5),
-        ("UPDATE events SET record = 7 WHERE number = 14", 14),
-        ("DELETE FROM events WHERE number = 6", 6),
-        ("DELETE FROM events WHERE number > 9", 10),
-        ("DELETE FROM events", 1),
+        (
+            "UPDATE events SET record = replace(record, 'noise', 'noisy') WHERE number = ?",
+            "first_grant",
+        ),
+        ("UPDATE events SET record = replace(record, 'noise', 'noisy') WHERE number = ?", "facts"),
+        ("UPDATE events SET record = 7 WHERE number = ?", "last"),
+        ("DELETE FROM events WHERE number = ?", "hidden"),
+        ("DELETE FROM events WHERE number >= ?", "after_found"),
+        ("DELETE FROM events WHERE number >= ?", "opening"),
     ],
 )
 @pytest.mark.parametrize("has_cache", [True, False])
-def test_a_damaged_log_names_its_event(home, statement, expected, has_cache):
-    tamper(home.log, statement)
+def test_a_damaged_log_names_its_event(home, at, statement, damaged, has_cache):
+    expected = getattr(at, damaged)
+    tamper(home.log, statement, expected)
     if not has_cache:
         shutil.rmtree(home.cache)
     assert [event for event, _ in findings()] == [expected]
@@ -74,9 +79,9 @@ def test_a_torn_page_names_the_first_event_on_it(tmp_path):
 
 
 @pytest.mark.parametrize("change", ["SET value = 'x' || value", "SET name = 'gone'"])
-def test_the_stored_checkpoint_is_checked(home, change):
+def test_the_stored_checkpoint_is_checked(home, at, change):
     tamper(home.log, f"UPDATE notes {change} WHERE name = 'checkpoint'")
-    assert findings() == [(15, "checkpoint")]
+    assert findings() == [(at.last + 1, "checkpoint")]
 
 
 @pytest.mark.parametrize(
@@ -87,7 +92,7 @@ def test_the_stored_checkpoint_is_checked(home, change):
         ("entries", b'"decided"', b'"unheard"'),
     ],
 )
-def test_a_cache_that_was_edited_with_its_checksum_is_found(home, table, old, new):
+def test_a_cache_that_was_edited_with_its_checksum_is_found(home, at, table, old, new):
     path = home.cache / "state.sqlite"
     with closing(sqlite3.connect(path)) as connection:
         rows = connection.execute(f"SELECT content FROM {table}").fetchall()
@@ -95,7 +100,7 @@ def test_a_cache_that_was_edited_with_its_checksum_is_found(home, table, old, ne
     edited = content.replace(old, new)
     statement = f"UPDATE {table} SET content = ?, checksum = ? WHERE content = ?"
     tamper(path, statement, edited, zlib.crc32(edited), content)
-    assert findings() == [(14, "cache")]
+    assert findings() == [(at.last, "cache")]
     shutil.rmtree(home.cache)
     qpd("audit")
 
@@ -105,19 +110,23 @@ def test_a_cache_that_forgot_a_discovery_is_found(home):
     assert "'shifted' of its known" in qpd("audit", expect=1).out
 
 
-def test_a_folder_remembers_the_history_that_it_has_seen(home, tmp_path):
+def test_a_folder_remembers_the_history_that_it_has_seen(home, at, tmp_path):
     shutil.copy(home.log, tmp_path / "older.sqlite")
     shutil.copytree(home.path, tmp_path / "fork")
     qpd(*ANOTHER_TEST)
     qpd("checkpoint", "--output", "seen.txt")
     qpd(*ANOTHER_TEST, "--home", "fork")
-    for log, found in (("older.sqlite", (15, "cut")), ("fork/events.sqlite", (17, "chain"))):
+    seen = at.last + 3
+    for log, found in (
+        ("older.sqlite", (at.last + 1, "cut")),
+        ("fork/events.sqlite", (seen, "chain")),
+    ):
         shutil.copy(log, home.log)
-        assert "lost or changed event 17" in qpd("status", expect=1).err
+        assert f"lost or changed event {seen}" in qpd("status", expect=1).err
         assert findings() == [found]
     shutil.rmtree(home.cache)
     qpd("audit")
-    assert findings("--checkpoint", "seen.txt") == [(17, "checkpoint")]
+    assert findings("--checkpoint", "seen.txt") == [(seen, "checkpoint")]
 
 
 def test_a_copy_stores_only_a_checkpoint_that_fits(tmp_path):
@@ -136,46 +145,46 @@ def test_a_copy_stores_only_a_checkpoint_that_fits(tmp_path):
         assert book.log.size() == 16
 
 
-def leave_a_test_open(home):
+def leave_a_test_open(home, at):
     with Ledger.open(home.path) as ledger:
         ledger.request("t", effect=0.3, power=0.8, column="other", wait=False)
     with closing(SqliteLog(home.log)) as log:
-        assert log.size() == 16
+        assert log.size() == at.last + 2
 
 
-def test_an_audit_finishes_what_a_crash_left_open(home):
-    leave_a_test_open(home)
+def test_an_audit_finishes_what_a_crash_left_open(home, at):
+    leave_a_test_open(home, at)
     result = qpd("audit", "--json").json
-    assert (result["events"], result["open"]) == (17, 0)
+    assert (result["events"], result["open"]) == (at.last + 3, 0)
 
 
-def test_an_audit_adds_nothing_to_a_history_that_is_wrong(home):
-    leave_a_test_open(home)
+def test_an_audit_adds_nothing_to_a_history_that_is_wrong(home, at):
+    leave_a_test_open(home, at)
     tamper(home.log, "UPDATE events SET record = record || ' ' WHERE number = 5")
     assert findings() == [(5, "unreadable")]
     with closing(SqliteLog(home.log)) as log:
-        assert log.size() == 16
+        assert log.size() == at.last + 2
 
 
-def test_others_can_write_during_an_audit(home):
+def test_others_can_write_during_an_audit(home, at):
     def write(done, total):
-        if done == total == 14:
+        if done == total == at.last:
             qpd(*ANOTHER_TEST)
 
     with Ledger.open(home.path) as ledger:
         result = ledger.audit(progress=write)
-    assert (result.findings, result.events) == ((), 17)
+    assert (result.findings, result.events) == ((), at.last + 3)
 
 
-def test_following_notices_a_past_that_changes(home):
+def test_following_notices_a_past_that_changes(home, at):
     with closing(audits(home, Address(), {})) as results:
         assert next(results).ok
-        tamper(home.log, "DELETE FROM events WHERE number = 14")
-        assert [finding.event for finding in next(results).findings] == [14]
+        tamper(home.log, "DELETE FROM events WHERE number = ?", at.last)
+        assert [finding.event for finding in next(results).findings] == [at.last]
         assert next(results, None) is None
 
 
-def test_following_waits_out_an_outage_and_says_so(home, monkeypatch, caplog):
+def test_following_waits_out_an_outage_and_says_so(home, at, monkeypatch, caplog):
     def fail_once():
         monkeypatch.delattr(connection, "sync")
         qpd(*ANOTHER_TEST)
@@ -183,9 +192,9 @@ def test_following_waits_out_an_outage_and_says_so(home, monkeypatch, caplog):
 
     with closing(connect(home, Address())) as connection:
         results = audits(home, connection, {})
-        assert next(results).events == 14
+        assert next(results).events == at.last
         connection.sync = fail_once
-        assert next(results).events == 17
+        assert next(results).events == at.last + 3
     assert "The broker is down." in caplog.text
 
 
@@ -217,7 +226,7 @@ def test_follow_prints_each_advance_and_stops_at_a_wrong_event(tmp_path):
     ("arguments", "cause"),
     [
         (("absent.jsonl",), "Cannot read absent.jsonl"),
-        (("--at", 99), "ends at 14"),
+        (("--at", 99), "ends at {last}"),
         (("--ledger", "nope"), "32 hex digits"),
         (("--checkpoint", "home/ledger.json"), "not a checkpoint"),
         (("--data", "absent"), "holds no deposits"),
@@ -227,5 +236,5 @@ def test_follow_prints_each_advance_and_stops_at_a_wrong_event(tmp_path):
         (("history.jsonl", "--follow"), "live ledger"),
     ],
 )
-def test_bad_input_is_named(home, arguments, cause):
-    assert cause in qpd("audit", *arguments, expect=2).err
+def test_bad_input_is_named(home, at, arguments, cause):
+    assert cause.format(last=at.last) in qpd("audit", *arguments, expect=2).err

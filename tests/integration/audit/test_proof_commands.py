@@ -31,16 +31,16 @@ def test_a_receipt_is_checked_with_no_ledger_at_hand(home):
         qpd("verify", "receipt.json", blank, "", expect=2)
 
 
-def test_a_receipt_or_a_checkpoint_in_any_form_holds_the_history(home):
+def test_a_receipt_or_a_checkpoint_in_any_form_holds_the_history(home, at):
     note = qpd("checkpoint").out
     Path("crlf.txt").write_bytes(note.replace("\n", "\r\n").encode("utf-16"))
     Path("note.json").write_text(qpd("checkpoint", "--json").out)
     qpd("receipt", "found", "--output", "receipt.json")
-    Path("cut.jsonl").write_text("".join(qpd("export").out.splitlines(keepends=True)[:9]))
+    Path("cut.jsonl").write_text("".join(qpd("export").out.splitlines(keepends=True)[: at.found]))
     qpd("audit", "cut.jsonl")
     for file in ("crlf.txt", "note.json", "receipt.json"):
-        assert qpd("audit", "--checkpoint", file, "--json").json["checkpoints"] == [14]
-        assert findings("cut.jsonl", "--checkpoint", file) == [(10, "cut")]
+        assert qpd("audit", "--checkpoint", file, "--json").json["checkpoints"] == [at.last]
+        assert findings("cut.jsonl", "--checkpoint", file) == [(at.after_found, "cut")]
 
 
 def test_earlier_evidence_is_never_overwritten(home):
@@ -84,12 +84,12 @@ def test_a_command_that_is_no_test_has_no_receipt(home):
     assert "no receipt" in qpd("receipt", "admitted", expect=2).err
 
 
-def test_the_tree_grows_with_the_log_and_mends_itself(home):
+def test_the_tree_grows_with_the_log_and_mends_itself(home, at):
     with Ledger.open(home.path) as ledger:
         ledger.receipt("found")
         ledger.rotate_key("processor")
         receipt = ledger.receipt("found")
-        assert verify_receipt(receipt, ledger=ledger.id).checkpoint == 15
+        assert verify_receipt(receipt, ledger=ledger.id).checkpoint == at.last + 1
         [tree] = home.cache.glob("tree-*.sqlite")
         for spoil in (
             lambda: tamper(tree, "UPDATE tree_nodes SET hash = zeroblob(32) WHERE level = 1"),

@@ -128,8 +128,9 @@ def test_a_result_has_a_receipt_under_the_latest_checkpoint(ledger):
 
 def test_the_command_line_follows_a_request(ledger):
     asked = ["t", "--column", "x0", "--effect", 0.8, "--power", 0.8, "--id", "r"]
+    before = ledger.status().events
     assert qpd("request", *asked, "--no-wait", "--json", *ledger.place).json["status"] == "queued"
     assert qpd("result", "r", "--wait", "--json", *ledger.place).json["status"] == "decided"
-    lines = qpd("watch", "--after", 3, "--count", 3, "--json", *ledger.place).out.splitlines()
+    lines = qpd("watch", "--after", before, "--count", 3, "--json", *ledger.place).out.splitlines()
     kinds = [json.loads(line)["type"] for line in lines]
     assert kinds == ["TestRequested", "TestGranted", "TestSettled"]
