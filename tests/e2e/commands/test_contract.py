@@ -152,8 +152,10 @@ def test_history_can_be_narrowed_and_watched():
     qpd("request", "t", *DESIGN, "--column", "x0")
     entries = qpd("history", "--member", "north", "--json").json
     assert [entry["type"] for entry in entries] == ["MemberAdmitted", "CreditsTransferred"]
-    assert [entry["number"] for entry in qpd("history", "--last", 2, "--json").json] == [7, 8]
-    watched = qpd("watch", "--after", 6, "--count", 2, "--json").out.splitlines()
+    last = qpd("status", "--json").json["events"]
+    newest = qpd("history", "--last", 2, "--json").json
+    assert [entry["number"] for entry in newest] == [last - 1, last]
+    watched = qpd("watch", "--after", last - 2, "--count", 2, "--json").out.splitlines()
     assert [json.loads(line)["type"] for line in watched] == ["TestGranted", "TestSettled"]
 
 
@@ -185,7 +187,10 @@ def test_a_closed_pipe_is_no_error_message():
 def test_a_quote_says_when_the_power_will_fall_short():
     quote = ("quote", "two-sample-t", "--effect", 0.8, "--power", 0.8)
     assert qpd(*quote, "--json").json["short_power"] is None
-    qpd("init", "people.csv", "--initial", 50, "--home", "small")
-    quote += ("--share", 0.2, "--home", "small")
+    for rules in (1, 2):
+        qpd("init", "people.csv", "--initial", 50, "--rules", rules, "--home", f"small-{rules}")
+    # Rules 1 prices Welch's test as Student's. Rules 2 prices the test that it runs.
+    assert qpd(*quote, "--share", 0.2, "--home", "small-2", "--json").json["short_power"] is None
+    quote += ("--share", 0.2, "--home", "small-1")
     short = qpd(*quote, "--json").json["short_power"]
     assert f"Expect a power of about {short:.2f}, not 0.8" in qpd(*quote).out

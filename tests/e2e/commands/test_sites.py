@@ -56,7 +56,7 @@ def two_cohorts(*options, rules=2):
 
 def ask_rs1():
     """The effect is small enough that the test has to buy most of the second cohort."""
-    words = "snp --variant rs1 --phenotype phenotype --effect 1.52 --power 0.8 --frequency 0.3"
+    words = "snp --variant rs1 --phenotype phenotype --effect 1.55 --power 0.8 --frequency 0.3"
     found = qpd("request", *words.split(), "--share", 0.5, "--json").json
     assert found["samples"] > 550
     assert qpd("audit", "--data", "qpd-ledger", "--json").json["ok"]

@@ -34,16 +34,17 @@ def test_a_ledger_folder_gives_the_same_outcomes(tmp_path, random):
         {"column": "lead", "predictor": "carries_rs1"},
     ]
     terms = {"initial": 2000, "outcomes": ("status", "lead")}
+    # The ledger in memory has no facts. With `usable` stated, a result's design is all its price.
+    stated = {"effect": 0.005, "power": 0.8, "usable": 1}
     with Ledger.create(tmp_path, table.assign(row=table.index), **terms) as folder:
-        outcomes = [folder.request("regression", effect=0.005, power=0.8, **q) for q in questions]
+        outcomes = [folder.request("regression", **stated, **q) for q in questions]
     store = SampleStore(Home(tmp_path).data)
     order = store.columns(["row"], store.digests(), len(table))["row"].values.astype(int)
     shuffled = [Column(column.variable, column.values[order]) for column in columns]
     memory = LedgerOnRows(shuffled, random=random, **terms)
-    design = cohorts.REGRESSION.model_copy(update={"effect": 0.005})
 
     for question, real in zip(questions, outcomes, strict=True):
-        test = memory.ask(design, **question)
+        test = memory.ask(real.design, **question)
         for name in ("cost", "samples", "level", "discovery", "unrewarded", "samples_used"):
             assert getattr(test, name) == getattr(real, name)
         assert getattr(test.figures, "log_p_value", None) == pytest.approx(real.log_p_value)
