@@ -226,7 +226,7 @@ def test_a_broken_history_halts_its_own_ledger_alone(stack):
     with_gap = seal(type(last)(99, 0, last.body, last.cause), "0" * 64, stack.keys["processor"])
     stack.put(stack.broker.events, ledger.id, with_gap)
     eventually(lambda: stack.processor.metric(f'qpd_halted{{ledger="{ledger.id}"}}'))
-    with pytest.raises(IntegrityError, match="Event 4"):
+    with pytest.raises(IntegrityError, match=f"Event {last.number + 1} is wrong"):
         ledger.status()
     sent = stack.put(stack.broker.outcomes, ledger.id, last.cause.wire)
     assert eventually(lambda: stack.letter_codes([sent])[0]) == "halted"
