@@ -36,25 +36,23 @@ class Stretch(NamedTuple):
     slices: tuple[Slice, ...]
 
 
-class _Site(NamedTuple):
+class Site(NamedTuple):
     rows: float
     means: tuple[float, ...]
 
-    def joined(self, other: "_Site") -> "_Site":
+    def joined(self, other: "Site") -> "Site":
         rows = self.rows + other.rows
         pairs = zip(self.means, other.means, strict=True)
-        return _Site(rows, tuple(a + (b - a) * (other.rows / rows) for a, b in pairs))
+        return Site(rows, tuple(a + (b - a) * (other.rows / rows) for a, b in pairs))
 
 
-def pooled_means(
-    stretches: Sequence[Stretch], worth: Worth, samples: int
-) -> tuple[float, ...] | None:
+def pooled_means(stretches: Sequence[Stretch], worth: Worth, samples: int) -> Site | None:
     """Over the sites that inform the test, in the first `samples` rows or as many as it takes."""
     for size, sites in _growth(stretches, also_at=samples):
         informing = [site for site in sites.values() if worth(site.means) > 0]
         if informing and size >= min(samples, sum(each.rows for each in stretches)):
-            *_, pooled = itertools.accumulate(informing, _Site.joined)
-            return pooled.means
+            *_, pooled = itertools.accumulate(informing, Site.joined)
+            return pooled
     return None
 
 
@@ -81,9 +79,9 @@ def informing_rows(
 
 def _growth(
     stretches: Sequence[Stretch], also_at: int = 0
-) -> Iterator[tuple[int, dict[int | None, _Site]]]:
+) -> Iterator[tuple[int, dict[int | None, Site]]]:
     """The sites at each size between which growth is nearly even."""
-    sites: dict[int | None, _Site] = {}
+    sites: dict[int | None, Site] = {}
     start = 0
     for rows, slices in stretches:
         slices = tuple(each for each in slices if each.complete)
@@ -94,7 +92,7 @@ def _growth(
         cuts |= {min(max(also_at - start, 0), rows)}
         for before, cut in itertools.pairwise(sorted({0, *cuts})):
             for site, complete, means in slices:
-                added = _Site((cut - before) * complete, means)
+                added = Site((cut - before) * complete, means)
                 sites[site] = sites[site].joined(added) if site in sites else added
             yield start + cut, sites
         start += rows

@@ -15,6 +15,7 @@ from qpd.stats.subgroups import Condition
 from qpd.stats.variables import Variable, variable_key
 
 _LEFT_BY_WEAK_COVARIATES = 0.98
+_USUAL_LOG_LEVEL = -9.0
 _PLACEHOLDERS = {"snp": {"frequency": 0.5}, "logrank": {"event_share": 0.5}}
 
 
@@ -37,7 +38,7 @@ class _Side(NamedTuple):
     """A tested variable whose spread in a site decides what that site adds."""
 
     role: str
-    field: str | None
+    field: str
     """The option that takes its pooled mean."""
     mean: Callable[[Fact], float]
     scale: Literal["variance", "mean", "any"]
@@ -84,34 +85,36 @@ def by_the_facts(
     question: Question,
     known: Mapping[str, Known],
     layout: Sequence[Rows],
-    samples: int,
+    size: int,
     explained: Sequence[float],
 ) -> Plan | None:
     """The plan that the facts give an outlined design. None if too few rows could inform it.
 
-    `explained` has the share of the outcome's variance that each strong covariate explains.
+    `size` is the database's, rounded up to a power of two. `explained` has the share of the outcome's variance that each strong covariate explains.
     """
     sides = _sides(design, question, known)
-    kept = 1.0
-    if design.test == "snp" and design.trait is None and question.covariates:
+    kept, is_odds_ratio = 1.0, design.test == "snp" and design.trait is None
+    if is_odds_ratio and question.covariates:
         # Every other effect is measured against what the covariates leave. An odds ratio is not.
         kept = _LEFT_BY_WEAK_COVARIATES * math.prod(1 - share for share in explained)
     stretches = _stretches(design, question, known, layout, sides, kept)
 
     def worth(means: Sequence[float]) -> float:
+        if is_odds_ratio:
+            return _excess_in_cases(*means, ratio=design.effect)
         return math.prod(side.worth(mean) for side, mean in zip(sides, means, strict=True))
 
-    # In steps, so that the design seldom moves as the database grows.
-    pooled = pooled_means(stretches, worth, 1 << (samples - 1).bit_length())
-    if pooled is None:
-        return None
     terms = _terms(question, known) if null_kind(design.test) == "association" else None
-    found = {side.field: mean for side, mean in zip(sides, pooled, strict=True) if side.field}
-    if design.test in ("correlation", "regression"):  # Of two alike, the more lopsided counts.
-        pairs = sorted(zip(sides, pooled, strict=True), key=lambda pair: abs(pair[1] - 0.5))
-        found = {side.field: mean for side, mean in pairs if side.field}
-    filled = design.model_copy(update={**options_for(design, found), "usable": None})
-    return Plan(filled, 2, informing_rows(stretches, worth, pooled, terms))
+    # The design is that of about the rows that the test will read. As `size` doubles each time,
+    # it seldom moves while the database grows.
+    while pooled := pooled_means(stretches, worth, size):
+        options = options_for(design, _by_field(sides, pooled.means))
+        filled = design.model_copy(update={**options, "usable": None})
+        plan = Plan(filled, 2, informing_rows(stretches, worth, pooled.means, terms))
+        if len(stretches) == 1 or size >= sum(each.rows for each in stretches) or _ends(plan, size):
+            return plan
+        size *= 2
+    return None
 
 
 def on_complete_rows(
@@ -123,10 +126,39 @@ def on_complete_rows(
     return Plan(design, 2, knots) if knots[-1][1] else None
 
 
+def _ends(plan: Plan, size: int) -> bool:
+    """Whether so many rows would do, at a usual level."""
+    try:
+        return plan.log_level(size) <= _USUAL_LOG_LEVEL
+    except ArithmeticError:
+        return True
+
+
+def _excess_in_cases(share: float, frequency: float, ratio: float) -> float:
+    """How far the odds ratio moves a cell of the table of alleles from its expected share.
+
+    Times the log of the ratio, this is the table's divergence from independence, taken both ways.
+    Unlike a product of variances it stays right for large effects in lopsided sites.
+    """
+    if not (0 < share < 1 and 0 < frequency < 1):
+        return 0.0
+    b, expected = 1 + (ratio - 1) * (share + frequency), share * frequency
+    cell = (
+        2 * ratio * expected / (b + math.sqrt(max(b * b - 4 * ratio * (ratio - 1) * expected, 0)))
+    )
+    return abs(cell - expected)
+
+
+def _by_field(sides: Sequence[_Side], means: Sequence[float]) -> dict[str, float]:
+    """Where two sides fill one option, the more lopsided counts."""
+    pairs = sorted(zip(sides, means, strict=True), key=lambda pair: abs(pair[1] - 0.5))
+    return {side.field: mean for side, mean in pairs}
+
+
 def _sides(design: Design, question: Question, known: Mapping[str, Known]) -> list[_Side]:
     variables = {role: known[name].variable for role, name in question.tested().items()}
 
-    def marked(role: str, field: str | None, scale: Literal["variance", "mean", "any"]) -> _Side:
+    def marked(role: str, field: str, scale: Literal["variance", "mean", "any"]) -> _Side:
         levels = variables[role].levels
         label = levels[1] if len(levels) == 2 else "1"
         return _Side(role, field, lambda fact: fact.share_of(label), scale)
