@@ -18,6 +18,7 @@ from qpd.messages.terms import Terms
 from qpd.stats.design import Design
 from qpd.stats.detection import detectable_effect
 from qpd.stats.plan import short_power
+from qpd.stats.registry import effect_scale
 
 
 class Reply(BaseModel):
@@ -229,7 +230,15 @@ def _detectable_effect(grant: Grant, samples_used: int) -> float | None:
     if grant.rules > 1:  # Where sites differ, rows are worth less than their number.
         rows = min(rows, round(grant.samples * (design.usable or 1)))
     complete = design.model_copy(update={"usable": None})
-    return detectable_effect(complete, rows, grant.log_level, grant.rules)
+    effect = detectable_effect(complete, rows, grant.log_level, grant.rules)
+    if effect is None or grant.rules == 1 or design != grant.design:
+        return effect
+    # They can also be worth more than `usable` can say. The price then still holds.
+    null, is_as_priced = (
+        effect_scale(design).null,
+        rows >= 0.98 * grant.samples * (design.usable or 1),
+    )
+    return min(effect, design.effect, key=lambda each: abs(each - null)) if is_as_priced else effect
 
 
 def _from_log(log_value: float) -> float:

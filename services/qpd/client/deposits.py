@@ -105,7 +105,7 @@ def _publish_facts(connection: Connection, store: SampleStore) -> None:
 
     while True:
         with held_state(connection) as state:
-            if (covered := next_survey(state)) is None:
+            if (covered := next_survey(state, store)) is None:
                 return
             digests = [each.digest for each in state.all_deposits()[:covered]]
             terms, layout, keys = state.core.terms, state.layout, connection.book.variable_keys()

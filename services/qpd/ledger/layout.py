@@ -5,7 +5,7 @@ import itertools
 from typing import NamedTuple
 
 from qpd.messages.fields import MANAGER
-from qpd.stats.facts import Survey
+from qpd.stats.facts import Part, Survey
 from qpd.stats.planning import Rows
 
 
@@ -22,7 +22,7 @@ class Layout(NamedTuple):
         return self.surveys[-1][1].deposits if self.surveys else 0
 
     @property
-    def sites(self) -> list[int | None]:
+    def sites(self) -> list[int]:
         """By part."""
         return [part.site for _, survey in self.surveys for part in survey.parts]
 
@@ -61,9 +61,8 @@ class Layout(NamedTuple):
         """Rows that no survey covers yet are taken to be like those of the last one."""
         numbers = itertools.count()
         parts = [
-            tuple((next(numbers), part.site, part.share) for part in survey.parts)
-            for _, survey in self.surveys
-        ] or [((0, 0, 1.0),)]
+            tuple((next(numbers), part) for part in survey.parts) for _, survey in self.surveys
+        ] or [((0, Part(site=0, share=1.0)),)]
         survey_ends, owner_ends = ([end for end, _ in each] for each in (self.surveys, self.owners))
         ends = {0, *survey_ends, *(owner_ends if left_out else owner_ends[-1:])}
         return [

@@ -39,6 +39,7 @@ class Asked(NamedTuple):
     variables: tuple[tuple[Variable, tuple[Fact, ...]], ...]
     layout: Layout
     size_class: int
+    min_group: int
     left_out: str | None
 
 
@@ -68,7 +69,8 @@ def plans(
     if not (layout.surveys and variables):
         return _as_stated(outlined(state, design, question), question, layout, left_out)
     size_class = 1 << (state.core.standing.samples - 1).bit_length()
-    return _planned(Asked(design, question, variables, layout, size_class, left_out))
+    min_group = state.core.terms.min_group
+    return _planned(Asked(design, question, variables, layout, size_class, min_group, left_out))
 
 
 def _as_stated(
@@ -88,7 +90,7 @@ def _as_stated(
 
 @functools.lru_cache(maxsize=256)
 def _planned(asked: Asked) -> Plans | Refusal:
-    stated, question, _, layout, size_class, left_out = asked
+    stated, question, _, layout, size, min_group, left_out = asked
     sites, rows = layout.sites, layout.rows(left_out)
     known = {
         name: planning.Known(variable, facts_by_part(facts, sites))
@@ -97,7 +99,7 @@ def _planned(asked: Asked) -> Plans | Refusal:
     variables = {name: each.variable for name, each in known.items()}
     outline = planning.outlined(stated, question, variables, has_facts=True)
     explained = _explained(layout, question)
-    expected = planning.by_the_facts(outline, question, known, rows, size_class, explained)
+    expected = planning.by_the_facts(outline, question, known, rows, size, explained, min_group)
     if expected is not None and expected.informing[-1][1]:
         design = planning.with_defaults(stated, dict(expected.design))
         priced: Plan | None = expected._replace(design=design)

@@ -1,6 +1,7 @@
 """What a design costs at one event: the very price that the next request there would be charged."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -139,7 +140,7 @@ def quote_in(market: Market, plans: Plans, member: str, event: int, waiting: int
         samples=found.samples,
         log_level=found.log_level,
         ceiling=None if plans.is_independent else _ceiling(market.policy, floor, samples, plan),
-        detectable_effect=detectable_effect(design, *granted),
+        detectable_effect=_detectable_effect(plan, found),
         short_power=short_power(expected, *granted),
         money=market.price.of(found.cost) if market.price else None,
         currency=market.price.currency if market.price else None,
@@ -213,6 +214,13 @@ def affordable_power(market: Market, plan: Plan, credits: int) -> tuple[float, i
         else:
             high = middle - 1
     return best
+
+
+def _detectable_effect(plan: Plan, found: Price) -> float | None:
+    if not plan.informing:
+        return detectable_effect(plan.design, found.samples, found.log_level, plan.rules)
+    complete, rows = plan.design.model_copy(update={"usable": None}), plan.rows(found.samples)
+    return detectable_effect(complete, math.ceil(rows), found.log_level, plan.rules)
 
 
 def _price(market: Market, plans: Plans) -> Price | None:

@@ -37,7 +37,8 @@ class Fact(Value):
 
 
 class Part(Value):
-    site: Place | None = Field(default=None, description="Null where small sites are pooled.")
+    site: Place = Field(description="Where small sites are pooled, one of them.")
+    sites: Annotated[int, Field(ge=1, lt=2**31)] = 1
     share: Share = Field(description="Of the survey's rows.")
 
 
@@ -84,7 +85,7 @@ def summed_up(facts: Sequence[Fact | None], rows: Sequence[float]) -> Summary | 
     )
 
 
-def facts_by_part(facts: Sequence[Fact], sites: Sequence[int | None]) -> list[Fact | None]:
+def facts_by_part(facts: Sequence[Fact], sites: Sequence[int]) -> list[Fact | None]:
     """A variable's fact in each part, given each part's site.
 
     A fact is published only where it changes. A part without one is like the last part of its
@@ -92,7 +93,7 @@ def facts_by_part(facts: Sequence[Fact], sites: Sequence[int | None]) -> list[Fa
     """
     published = {fact.part: fact for fact in facts}
     found: list[Fact | None] = []
-    by_site: dict[int | None, Fact | None] = {}
+    by_site: dict[int, Fact | None] = {}
     for part, site in enumerate(sites):
         inherited = by_site.get(site, found[-1] if found else None)
         found.append(published.get(part, inherited))

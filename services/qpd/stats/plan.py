@@ -22,6 +22,8 @@ class Plan(NamedTuple):
     informing: Knots = ()
     """Sizes of the database, each with the rows that inform the test there. Straight lines join
     them, from the origin to `MAX_SAMPLES`. With none, the design's `usable` holds throughout."""
+    fewest: float = 0.0
+    """With fewer informing rows, a group would too often be under the minimum size."""
 
     @property
     def power(self) -> float:
@@ -38,13 +40,16 @@ class Plan(NamedTuple):
     def log_level(self, n: int) -> float:
         if not self.informing:
             return registry.log_level(self.design, n, self.rules)
-        return registry.log_level_on_rows(self.design, self.rows(n), self.rules)
+        if (rows := self.rows(n)) < self.fewest:
+            return math.inf
+        return registry.log_level_on_rows(self.design, rows, self.rules)
 
     def least_samples(self) -> int:
         if not self.informing:
             return registry.least_samples(self.design, self.rules)
         needed = registry.least_samples(self.design.model_copy(update={"usable": None}), self.rules)
-        return bisect.bisect_left(range(MAX_SAMPLES), True, key=lambda n: self.rows(n) >= needed)
+        least = max(needed, self.fewest)
+        return bisect.bisect_left(range(MAX_SAMPLES), True, key=lambda n: self.rows(n) >= least)
 
     def at(self, n: int) -> Design:
         """The design whose `usable` sums up a database of this size."""

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from qpd.stats.design import Design, Question
-from qpd.stats.facts import Fact
-from qpd.stats.informing import Slice, Stretch, informing_rows, pooled_means
+from qpd.stats.facts import Fact, Part
+from qpd.stats.informing import Model, Slice, Stretch, informing_rows, pooled_means
 from qpd.stats.plan import Plan
 from qpd.stats.pooled_options import options_for, unusual
 from qpd.stats.question_checks import categorical_keys, class_count, named_alleles
@@ -28,10 +28,10 @@ class Known(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Consecutive rows of one survey. For each of its parts: the number, site and share."""
+    """Consecutive rows of one survey. With its parts, each with its number."""
 
     size: int
-    parts: tuple[tuple[int, int | None, float], ...]
+    parts: tuple[tuple[int, Part], ...]
 
 
 class _Side(NamedTuple):
@@ -87,10 +87,12 @@ def by_the_facts(
     layout: Sequence[Rows],
     size: int,
     explained: Sequence[float],
+    min_group: int,
 ) -> Plan | None:
     """The plan that the facts give an outlined design. None if too few rows could inform it.
 
-    `size` is the database's, rounded up to a power of two. `explained` has the share of the outcome's variance that each strong covariate explains.
+    `size` is the database's, rounded up to a power of two. `explained` has the share of the
+    outcome's variance that each strong covariate explains.
     """
     sides = _sides(design, question, known)
     kept, is_odds_ratio = 1.0, design.test == "snp" and design.trait is None
@@ -101,16 +103,18 @@ def by_the_facts(
 
     def worth(means: Sequence[float]) -> float:
         if is_odds_ratio:
-            return _excess_in_cases(*means, ratio=design.effect)
+            return _excess_in_cases(means[0], means[1], design.effect)
         return math.prod(side.worth(mean) for side, mean in zip(sides, means, strict=True))
 
-    terms = _terms(question, known) if null_kind(design.test) == "association" else None
+    is_association = null_kind(design.test) == "association"
+    model = Model(_terms(question, known), min_group) if is_association else None
     # The design is that of about the rows that the test will read. As `size` doubles each time,
     # it seldom moves while the database grows.
     while pooled := pooled_means(stretches, worth, size):
         options = options_for(design, _by_field(sides, pooled.means))
         filled = design.model_copy(update={**options, "usable": None})
-        plan = Plan(filled, 2, informing_rows(stretches, worth, pooled.means, terms))
+        knots = informing_rows(stretches, worth, pooled.means, model)
+        plan = Plan(filled, 2, knots, _fewest_rows(sides, pooled.means, min_group))
         if len(stretches) == 1 or size >= sum(each.rows for each in stretches) or _ends(plan, size):
             return plan
         size *= 2
@@ -124,6 +128,13 @@ def on_complete_rows(
     stretches = _stretches(design, question, known, layout, (), 1.0)
     knots = informing_rows(stretches, lambda _: 1.0, (), None)
     return Plan(design, 2, knots) if knots[-1][1] else None
+
+
+def _fewest_rows(sides: Sequence[_Side], means: Sequence[float], min_group: int) -> float:
+    """The rows at which the smallest compared group misses the minimum about once in fifty."""
+    pairs = zip(sides, means, strict=True)
+    shares = [min(mean, 1 - mean) for side, mean in pairs if side.role in ("by", "phenotype")]
+    return round((min_group + 2 * math.sqrt(min_group) + 1) / min(shares)) if shares else 0
 
 
 def _ends(plan: Plan, size: int) -> bool:
@@ -214,22 +225,25 @@ def _stretches(
     kept: float,
 ) -> list[Stretch]:
     condition, tested = Condition.of(question), question.tested()
-    is_stratified = null_kind(design.test) == "association"
 
-    def slice_of(part: int, site: int | None, share: float) -> Slice:
-        facts = {name: fact for name, each in known.items() if (fact := each.facts[part])}
-        if len(facts) < len(known):
-            return Slice(site, 0.0, ())
+    level = condition.level_in(known[condition.name].variable) if condition else ""
+    # A subgroup that leaves nobody out gives no result.
+    leaves_some = not condition or any(
+        fact and fact.present and fact.share_of(level) < 1 for fact in known[condition.name].facts
+    )
+
+    def slice_of(number: int, part: Part) -> Slice:
+        facts = {name: fact for name, each in known.items() if (fact := each.facts[number])}
+        if len(facts) < len(known) or not leaves_some:
+            return Slice(part.site, 0.0, ())
         # Cells are taken to be missing, and a subgroup to be drawn, at random.
-        complete = share * kept * math.prod(fact.present for fact in facts.values())
+        complete = part.share * kept * math.prod(fact.present for fact in facts.values())
         if condition:
-            level = condition.level_in(known[condition.name].variable)
             complete *= facts[condition.name].share_of(level)
         own = [facts[tested[side.role]] for side in sides]
         complete *= math.prod(fact.within for fact in own)
         means = tuple(side.mean(fact) for side, fact in zip(sides, own, strict=True))
-        # Each pool of small sites stands alone.
-        return Slice((-1 - part if site is None else site) if is_stratified else 0, complete, means)
+        return Slice(part.site, complete, means, part.sites)
 
     return [Stretch(count, tuple(slice_of(*part) for part in parts)) for count, parts in layout]
 

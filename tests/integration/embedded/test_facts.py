@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import qpd
 from qpd import InputError, Ledger, Refused
@@ -130,7 +131,7 @@ def test_a_variable_of_later_deposits_is_priced_on_the_rows_that_have_it(tmp_pat
 def test_rows_in_reserve_do_not_shape_the_price_of_a_test_that_will_not_reach_them(tmp_path):
     frames = [cohort(4000, cases=0.1), cohort(20_000, seed=1)]
     with ledger_of(tmp_path / "ledger", frames, initial=2000) as ledger:
-        plan = plan_in(ledger, "two-sample-t", column="height", by="case", effect=0.2, power=0.8)
+        plan = plan_in(ledger, "two-sample-t", column="height", by="case", effect=0.5, power=0.8)
     assert plan.design.share == pytest.approx(0.1, abs=0.004)
     assert plan.rows(4000) == pytest.approx(4000)
     # A row of the even site is worth 0.25 / 0.09 of these.
@@ -238,3 +239,62 @@ def test_a_site_of_cases_and_a_site_of_controls_give_no_test(tmp_path):
     frames = [cohort(300, cases=0), cohort(300, seed=1, cases=1)]
     with ledger_of(tmp_path / "ledger", frames) as ledger, pytest.raises(Refused, match="no site"):
         ledger.quote("snp", **SNP)
+
+
+def split(tmp_path, frames, centres, **terms):
+    """Each frame is a deposit, dealt out to the same centres."""
+    reading = qpd.ReadOptions(kinds={"rs1": "genotype", "centre": "category"}, site_column="centre")
+    frames = [each.assign(centre=[f"c{n % centres}" for n in each.index]) for each in frames]
+    ledger = Ledger.create(tmp_path / "ledger", frames[0], reading=reading, **terms)
+    for frame in frames[1:]:
+        ledger.deposit(frame, reading=reading)
+    return ledger
+
+
+@pytest.mark.parametrize("centres", [20, 60])
+def test_a_few_rows_from_each_of_many_sites_are_worth_little(tmp_path, centres):
+    with split(tmp_path, [cohort(4000)], centres, initial=30) as ledger:
+        plan = plan_in(ledger, "two-sample-t", column="height", by="case", effect=0.8, power=0.8)
+    random = np.random.default_rng(1)
+    for n in (5 * centres, 10 * centres, 30 * centres):
+        sizes = random.multinomial(n, [1 / centres] * centres, 500)
+        compared = np.where(sizes >= 5, sizes - 1, 0).sum(1).mean()
+        assert plan.rows(n) == pytest.approx(compared, rel=0.08)
+
+
+def test_controls_that_follow_cases_into_the_same_small_sites_inform_a_test(tmp_path):
+    with split(tmp_path, [cohort(1800, cases=1), cohort(1800, 1, cases=0)], 30) as ledger:
+        plan = plan_in(ledger, "mann-whitney", column="height", by="case", effect=0.6, power=0.8)
+    share = plan.design.share or 0.5
+    assert plan.rows(1800) == 0
+    assert plan.rows(3600) * share * (1 - share) == pytest.approx(3600 / 4, rel=0.03)
+
+
+def test_an_allele_that_is_rare_in_every_site_is_priced_by_all_of_them(tmp_path):
+    with split(tmp_path, [cohort(3000, frequency=0.01)], 20) as ledger:
+        plan = plan_in(ledger, "snp", **SNP | {"phenotype": "height", "effect": 0.5})
+    frequency = plan.design.frequency
+    assert plan.rows(3000) * frequency * (1 - frequency) == pytest.approx(3000 * 0.0099, rel=0.08)
+
+
+def test_a_price_waits_for_a_rare_group_to_pass_the_minimum(tmp_path):
+    with ledger_of(tmp_path / "ledger", [cohort(4000, cases=0.015)], initial=100) as ledger:
+        quote = ledger.quote("mann-whitney", column="height", by="case", effect=0.98, power=0.8)
+    assert 0.005 < stats.binom.cdf(4, quote.samples, 0.015) < 0.03
+
+
+def test_no_fact_links_two_people(tmp_path):
+    frame = cohort(1000)
+    frame["hiv"] = frame["prison"] = (frame.index < 2).astype(int)
+    with ledger_of(tmp_path / "ledger", [frame]) as ledger:
+        assert not published(ledger)[0]["survey"]["explained"]
+
+
+@pytest.mark.parametrize("is_new", [True, False])
+def test_small_deposits_with_other_variables_are_described_at_once(tmp_path, is_new):
+    frames = [cohort(1000), *(cohort(45, seed) for seed in range(1, 6))]
+    for frame in frames[1:] if is_new else frames[:1]:
+        frame["crp"] = frame["height"] ** 2
+    with ledger_of(tmp_path / "ledger", frames) as ledger:
+        plan = plan_in(ledger, "t", column="crp", effect=0.3, power=0.8)
+    assert plan.rows(1225) == pytest.approx(225 if is_new else 1000)

@@ -22,6 +22,33 @@ class Tally(NamedTuple):
     """The people who carry a genotype's rarer allele."""
     levels: tuple[tuple[str, int], ...] = ()
     within: float = 1.0
+    among: int | None = None
+    """The people that `copies` and `levels` count, if they are not only this part's."""
+
+    def common_side(self, min_group: int) -> str | bool | None:
+        """What all but a few people have: a level, or whether it is the counted allele."""
+        if self.present < min_group:
+            return None
+        if self.copies is not None:
+            return self.copies > self.present if self.carriers < min_group else None
+        shown = [label for label, count in self.levels if count >= min_group]
+        return shown[0] if len(shown) == 1 else None
+
+
+def with_rare_pooled(tallies: list[Tally], min_group: int) -> list[Tally]:
+    """Parts in which a value is too rare to publish share one figure, which may not be."""
+    sides = [tally.common_side(min_group) for tally in tallies] if len(tallies) > 1 else [None]
+    pooled = list(tallies)
+    for side in set(sides) - {None}:
+        places = [place for place, each in enumerate(sides) if each == side]
+        alike = [tallies[place] for place in places]
+        counts = zip(*([count for _, count in tally.levels] for tally in alike), strict=True)
+        levels = tuple(zip(dict(alike[0].levels), map(sum, counts), strict=True))
+        copies = None if alike[0].copies is None else sum(each.copies or 0 for each in alike)
+        carriers, among = sum(each.carriers for each in alike), sum(each.present for each in alike)
+        for place, tally in zip(places, alike, strict=True):
+            pooled[place] = Tally(tally.rows, tally.present, copies, carriers, levels, among=among)
+    return pooled
 
 
 def fact_of(tally: Tally, part: int, min_group: int) -> Fact:
@@ -33,16 +60,17 @@ def fact_of(tally: Tally, part: int, min_group: int) -> Fact:
         present = 1.0
     frequency = None
     if tally.copies is not None:
-        frequency = tally.copies / (2 * tally.present)
+        frequency = tally.copies / (2 * (tally.among or tally.present))
         frequency = _band(frequency) if tally.carriers >= min_group else float(frequency > 0.5)
     shown = [(label, count) for label, count in tally.levels if count >= min_group]
     total = sum(count for _, count in shown)
+    is_even = tally.within > 0.98 or tally.common_side(min_group) is not None
     return Fact(
         part=part,
         present=rounded_down(present),
         frequency=frequency,
         shares=tuple((label, _band(count / total)) for label, count in shown),
-        within=1.0 if tally.within > 0.98 else math.floor(50 * tally.within) / 50,
+        within=1.0 if is_even else math.floor(50 * tally.within) / 50,
     )
 
 

@@ -1,11 +1,13 @@
 """The rows of one survey: their parts, and each variable's counts in each."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qpd.custodian.facts.bands import Tally, rounded_down
+from qpd.custodian.facts.bands import Tally, rounded_down, with_rare_pooled
+from qpd.custodian.facts.due import least_rows
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.storage.packing import NO_CALL, unpack, unpack_calls
 from qpd.custodian.storage.reader import KEPT_OPEN, DepositReader
@@ -15,6 +17,7 @@ from qpd.stats.variables import variable_key
 
 _OWN_PART = 100
 """In smaller sites, too many values would be too rare to publish. So such sites are pooled."""
+_MOSTLY = 0.8
 _CALLS_IN_BYTE = (
     unpack_calls(bytes(range(256)), 1024).reshape(256, 4, 1) == np.arange(NO_CALL + 1)
 ).sum(1)
@@ -23,27 +26,31 @@ Counts = NDArray[np.int64]
 
 
 class SurveyRows:
-    def __init__(self, deposits: Sequence[DepositReader], sites: Codes, least: int) -> None:
-        """`sites` has each row's site. No part has fewer rows than `least`."""
-        self._deposits, self.size = deposits, len(sites)
-        numbers, self.site_of_row, sizes = np.unique(sites, return_inverse=True, return_counts=True)
+    def __init__(
+        self, deposits: Sequence[DepositReader], sites: Codes, earlier: Counter[int], min_group: int
+    ) -> None:
+        """`sites` has each row's site, and `earlier` the rows that each site had before."""
+        self._deposits, self.size, self._min_group = deposits, len(sites), min_group
+        found, self.site_of_row, sizes = np.unique(sites, return_inverse=True, return_counts=True)
+        numbers, least = found.tolist(), least_rows(min_group)
         largest = np.argsort(-sizes, kind="stable").tolist()
         own = [site for site in largest[: MOST_PARTS - 1] if sizes[site] >= max(_OWN_PART, least)]
-        pool = largest[len(own) :]
-        groups = [[site] for site in sorted(own)]
-        if sizes[pool].sum() >= least:
-            groups.append(sorted(pool))
+        pool = sorted(largest[len(own) :])
+        groups = [[site] for site in sorted(own)] + ([pool] if sizes[pool].sum() >= least else [])
         self._groups, self._sites = [np.array(group) for group in groups], len(numbers)
         self.rows = [int(sizes[group].sum()) for group in groups]
-        self.sites = [numbers[group].tolist() for group in groups]
-        self.parts = tuple(
-            # Each pooled site but the first takes a row from a test.
-            Part(
-                site=group[0] if len(group) == 1 else None,
-                share=rounded_down((rows - len(group) + 1) / self.size, digits=3),
-            )
-            for group, rows in zip(self.sites, self.rows, strict=True)
-        )
+        self.earlier = [sum(earlier[numbers[site]] for site in group) for group in groups]
+
+        def part(group: list[int]) -> Part:
+            # A pool goes by an old site's number only if it adds to old sites.
+            old = [site for site in group if earlier[numbers[site]]]
+            is_old = sizes[old].sum() >= _MOSTLY * sizes[group].sum()
+            first = old[0] if is_old else next(site for site in group if site not in old)
+            used = [site for site in group if sizes[site] + earlier[numbers[site]] >= min_group]
+            share = rounded_down(sizes[used].sum() / self.size, digits=3) if used else 0.0
+            return Part(site=numbers[first], sites=max(len(used), 1), share=share)
+
+        self.parts = tuple(map(part, groups))
 
     def column(self, key: str) -> tuple[Coding | None, Floats]:
         coding, pieces = None, []
@@ -83,10 +90,9 @@ class SurveyRows:
             codes = np.digitize(codes, np.array(coding.levels[1:], float)).astype(np.float64)
         cells = self.site_of_row[present] * width + codes.astype(np.intp)
         counts = np.bincount(cells, minlength=self._sites * width).reshape(-1, width)
-        return [
-            _tally(coding, rows, counts[group])
-            for group, rows in zip(self._groups, self.rows, strict=True)
-        ]
+        parts = zip(self._groups, self.rows, strict=True)
+        tallies = [_tally(coding, rows, counts[group]) for group, rows in parts]
+        return with_rare_pooled(tallies, self._min_group)
 
 
 def _tally(coding: Coding, rows: int, by_site: Counts) -> Tally:

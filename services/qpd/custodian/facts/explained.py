@@ -20,9 +20,12 @@ _BEYOND_DOUBT = 50
 
 
 def strong_covariates(
-    rows: SurveyRows, outcomes: Sequence[str], covariates: Sequence[str]
+    rows: SurveyRows, outcomes: Sequence[str], covariates: Sequence[str], least: int
 ) -> Iterator[Explained]:
-    """Both are given by their keys. An outcome without exactly two values is passed over."""
+    """Both are given by their keys. An outcome without exactly two values is passed over.
+
+    So is a pair in which fewer than `least` people differ from the rest in either variable.
+    """
     columns = map(rows.column, outcomes)
     two_valued = (
         (coding, values) for coding, values in columns if coding and len(coding.levels) == 2
@@ -34,11 +37,18 @@ def strong_covariates(
             both = np.isfinite(values) & np.isfinite(cases)
             if covariate is None or covariate == outcome or both.sum() < _BEYOND_DOUBT:
                 continue
+            if min(_unusual(cases[both]), _unusual(values[both])) < least:
+                continue
             is_category = covariate.kind == "category"
             share, terms = _share(cases[both], values[both], rows.site_of_row[both], is_category)
             if share >= _LEAST_SHARE and share * both.sum() >= _BEYOND_DOUBT + 3 * terms:
                 band = min(math.ceil(share * _BANDS) / _BANDS, 0.9)
                 yield Explained(outcome=outcome.name, covariate=covariate.name, share=band)
+
+
+def _unusual(values: Floats) -> int:
+    """How many differ from the median, which is the usual value if most people share one."""
+    return int(np.count_nonzero(values != np.quantile(values, 0.5, method="lower")))
 
 
 def _share(cases: Floats, values: Floats, sites: Codes, is_category: bool) -> tuple[float, int]:

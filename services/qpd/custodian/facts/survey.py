@@ -56,10 +56,10 @@ def survey_commands(
         earlier.update(dict(zip(*(a.tolist() for a in np.unique_counts(codes)), strict=True)))
     with store.opened(digests[layout.surveyed :]) as deposits:
         new = np.concatenate(sites[layout.surveyed :])
-        rows = SurveyRows(deposits, new, least_rows(terms.min_group))
+        rows = SurveyRows(deposits, new, earlier, terms.min_group)
         columns = [variable_key(name) for name in deposits[-1].details().habits.columns]
         explained = _explained(rows, columns, terms, layout)
-        surveyor = _Surveyor(rows, layout, earlier, terms.min_group, published)
+        surveyor = _Surveyor(rows, layout, terms.min_group, published)
         surveyor.compare_sites(columns)
         batches = _batches(surveyor.changes(keys))
         last = next(batches)
@@ -82,13 +82,12 @@ class _Surveyor:
         self,
         rows: SurveyRows,
         layout: Layout,
-        earlier: Counter[int],
         min_group: int,
         published: Published,
     ) -> None:
         self._rows, self._published = rows, published
         self._sites, self._first = layout.sites, len(layout.sites)
-        self._earlier = [sum(earlier[site] for site in sites) for sites in rows.sites]
+        self._earlier = rows.earlier
         self._is_renewed = [2 * n >= old for n, old in zip(rows.rows, self._earlier, strict=True)]
         self._fact = functools.lru_cache(maxsize=65536)(
             functools.partial(fact_of, min_group=min_group)
@@ -172,6 +171,6 @@ def _explained(
         for each in survey.explained
     }
     outcomes = [variable_key(name) for name in terms.outcomes] or columns
-    found = strong_covariates(rows, outcomes, columns)
+    found = strong_covariates(rows, outcomes, columns, least_rows(terms.min_group))
     stronger = [each for each in found if each.share > known.get((each.outcome, each.covariate), 0)]
     return tuple(sorted(stronger, key=lambda each: -each.share)[:_MOST_EXPLAINED])
