@@ -29,7 +29,11 @@ _ROWS = np.arange(2000)
 _CASES = _ROWS < 400
 _MEN = np.where(_CASES, _ROWS % 5 > 0, _ROWS % 2 > 0)
 _X_LEVELS = (0.05, 0.01)
-_X_CASES = ((2, 0.3, True), (2, 0.03, True), (1, 0.3, True), (1, 0.1, True), (2, 0.3, False))
+_X_CASES = (
+    *((2, 0.3, True), (2, 0.03, True)),
+    *((1, 0.3, True), (1, 0.1, True), (1, 0.03, True)),
+    (2, 0.3, False),
+)
 _LEDGERS = 5
 _NOT_COMPARED = ("chi2", "anova", "correlation", "two-proportions")
 """The first two give no answer. The others' estimates truly differ between the simulated sites."""

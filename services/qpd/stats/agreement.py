@@ -58,7 +58,7 @@ def _in_each_site(
     min_group: int,
     origins: Origins,
 ) -> Iterator[Result]:
-    rows, _, strata, _ = select(question, columns, origins, family.must_vary, min_group)
+    rows, _, strata, *_ = select(question, columns, origins, family.must_vary, min_group)
     large = np.flatnonzero(np.bincount(origins.sites[rows]) >= max(_LEAST_ROWS, min_group))
     for site in large if len(large) > 1 else ():
         own = rows & (origins.sites == site)

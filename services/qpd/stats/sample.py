@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from qpd.stats.categorical import with_categories
 from qpd.stats.column import Column
 from qpd.stats.design import Design, Question
+from qpd.stats.exact.textbook import MOST_EXCESS
 from qpd.stats.family import Family
 from qpd.stats.result import Result, Untestable
-from qpd.stats.selection import Origins, rows_read, select
+from qpd.stats.selection import Origins, Selection, rows_read, select
 from qpd.stats.strata import Codes, Floats, Mask, counts_by, less_median, renumbered
 from qpd.stats.subgroups import Condition, published_size
 
@@ -197,7 +198,30 @@ def run_on_complete_rows(
     min_group: int,
     origins: Origins | None = None,
 ) -> Result:
-    rows, left_out, strata, by_sex = select(question, columns, origins, family.must_vary, min_group)
+    selection = select(question, columns, origins, family.must_vary, min_group)
+    asked = family, design, question, columns, min_group, origins
+    result = _run_on(selection, *asked)
+    if selection.if_on_x is None:
+        return result
+    try:
+        guarded = _run_on(selection.if_on_x, *asked)
+    except Untestable:
+        return result
+    if guarded.log_p_value <= result.log_p_value + math.log1p(MOST_EXCESS):
+        return result
+    return guarded.model_copy(update={"textbook_log_p_value": result.textbook_log_p_value})
+
+
+def _run_on(
+    selection: Selection,
+    family: Family,
+    design: Design,
+    question: Question,
+    columns: Mapping[str, Column],
+    min_group: int,
+    origins: Origins | None,
+) -> Result:
+    rows, left_out, strata, by_sex, _ = selection
     sample = sample_of(question, columns, rows, min_group, strata)
     if origins is not None:
         sex = origins.sex.values[rows] if origins.sex else np.full(sample.size, np.nan)

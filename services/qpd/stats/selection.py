@@ -1,5 +1,6 @@
 """Which rows a test reads, and the stratum of each."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from qpd.stats.column import Column
 from qpd.stats.design import Question
 from qpd.stats.question_checks import class_count, counts_alleles
 from qpd.stats.result import Untestable
-from qpd.stats.sex_linkage import looks_sex_linked, sex_codes
+from qpd.stats.sex_linkage import CLEARLY_ON_X, MAYBE_ON_X, log_odds_of_x, sex_codes
 from qpd.stats.strata import Codes, Mask, informative, varies_in
 from qpd.stats.subgroups import Condition
 from qpd.stats.variables import variable_key
@@ -29,6 +30,8 @@ class Selection(NamedTuple):
     strata: Codes | None = None
     """For every row of the columns."""
     by_sex: bool = False
+    if_on_x: "Selection | None" = None
+    """The same within each sex, for a variant with too few carriers to tell whether it is on X."""
 
 
 def rows_read(question: Question, columns: Mapping[str, Column]) -> tuple[Mask, Mask]:
@@ -68,11 +71,14 @@ def select(
         for role, column in tested.items():
             if role != "event" and _only_tells_sites_apart(column, rows, origins.sites):
                 raise _nothing_to_compare([column], max(min_group, 2))
-    sexes = _sexes_to_split_by(tested, origins)
-    if sexes is None or not _varies(sexes[rows]):
-        return Selection(rows, rest, origins.sites)
-    strata = 3 * origins.sites + sexes
-    return Selection(*narrowed(strata, 2), strata, by_sex=True)
+    pooled, log_odds = Selection(rows, rest, origins.sites), _log_odds_of_x(tested, origins)
+    if origins.sex is None or log_odds <= MAYBE_ON_X or not _varies(sex_codes(origins.sex)[rows]):
+        return pooled
+    strata = 3 * origins.sites + sex_codes(origins.sex)
+    if log_odds <= CLEARLY_ON_X and not informative(rows, strata, values, 2).any():
+        return pooled
+    by_sex = Selection(*narrowed(strata, 2), strata, by_sex=True)
+    return by_sex if log_odds > CLEARLY_ON_X else pooled._replace(if_on_x=by_sex)
 
 
 def _varies(codes: Codes) -> bool:
@@ -89,20 +95,16 @@ def _may_be_genotype(column: Column) -> bool:
     return counts_alleles(column.variable) and class_count(column.variable) == 3
 
 
-def _sexes_to_split_by(tested: Mapping[str, Column], origins: Origins) -> Codes | None:
-    """Each row's sex, if a tested variant is sex-linked and sex is not itself tested."""
-    if origins.sex is None:
-        return None
+def _log_odds_of_x(tested: Mapping[str, Column], origins: Origins) -> float:
+    """That a tested variant is on X. It is moot where sex is unknown, or is itself tested."""
     names = {variable_key(column.variable.name) for column in tested.values()}
-    if variable_key(origins.sex.variable.name) in names:
-        return None
+    if origins.sex is None or variable_key(origins.sex.variable.name) in names:
+        return -math.inf
     sexes = sex_codes(origins.sex)
-    linked = any(
-        looks_sex_linked(column, sexes, origins.sites)
-        for role, column in tested.items()
-        if role == "variant" or column.variable.kind == "genotype"
-    )
-    return sexes if linked else None
+    variants = [
+        c for role, c in tested.items() if role == "variant" or c.variable.kind == "genotype"
+    ]
+    return max((log_odds_of_x(each, sexes, origins.sites) for each in variants), default=-math.inf)
 
 
 def _nothing_to_compare(compared: list[Column], least: int) -> Untestable:

@@ -15,7 +15,9 @@ from qpd.stats.column import Column
 from qpd.stats.strata import Codes, Floats, Mask, counts_by
 
 _PLACE_ON_X = re.compile(r"(chr)?(x|23)[:_]\d", re.IGNORECASE)
-_LEAST_ODDS = 100
+CLEARLY_ON_X = math.log(100)
+MAYBE_ON_X = math.log(1 / 3)
+"""Below these odds, the genotypes fit the pooled test's null better than they fit X."""
 _MISCALLED = 0.005
 _ONE_COPY_CODINGS = ((0, 2), (0, 1), (1, 2))
 _CLEAR_DEPARTURE = 4.0
@@ -28,24 +30,22 @@ def sex_codes(sex: Column) -> Codes:
     return np.where(known, sex.values != sex.values[known].min(initial=math.inf), 2)
 
 
-def looks_sex_linked(variant: Column, sexes: Codes, sites: Codes) -> bool:
-    """Whether the name, or the genotypes of the two sexes, show it. No outcome plays a part."""
+def log_odds_of_x(variant: Column, sexes: Codes, sites: Codes) -> float:
+    """By the name, or by the genotypes of the two sexes. No outcome plays a part."""
     if _PLACE_ON_X.match(variant.variable.name):
-        return True
+        return math.inf
     copies = variant.values
     rows = ((copies == 0) | (copies == 1) | (copies == 2)) & (sexes < 2)
     tables = counts_by(sites[rows], 3 * sexes[rows] + copies[rows].astype(np.intp), 6)
     tables = tables[tables.any(1)].reshape(-1, 2, 3)
     if not len(tables):
-        return False
+        return -math.inf
     # Sites may code men differently, so each is also judged alone, against longer odds.
-    log_odds = _log_odds_of_x(np.concatenate([tables.sum(0, keepdims=True), tables]))
-    return bool(
-        max(log_odds[0], log_odds[1:].max() - math.log(len(tables))) > math.log(_LEAST_ODDS)
-    )
+    log_odds = _log_ratios(np.concatenate([tables.sum(0, keepdims=True), tables]))
+    return float(max(log_odds[0], log_odds[1:].max() - math.log(len(tables))))
 
 
-def _log_odds_of_x(tables: NDArray[np.int64]) -> Floats:
+def _log_ratios(tables: NDArray[np.int64]) -> Floats:
     """Each table's log likelihood ratio: one sex has one copy, against the sexes being alike."""
     pooled = tables.sum(1)
     alike = special.xlogy(pooled, pooled / pooled.sum(1, keepdims=True)).sum(1)

@@ -39,7 +39,7 @@ class Statistic:
     ) -> None:
         self._test, self._question, self._columns = test, question, columns
         try:
-            self.rows, _, self._strata, _ = select(question, columns, origins, must_vary(test), 1)
+            self.rows, _, self._strata, *_ = select(question, columns, origins, must_vary(test), 1)
         except Untestable:
             self.rows, self._strata = np.zeros_like(rows_read(question, columns)[0]), None
         self.size = int(np.count_nonzero(self.rows))

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from qpd.stats.column import Column
-from qpd.stats.sex_linkage import looks_sex_linked
+from qpd.stats.sex_linkage import CLEARLY_ON_X, log_odds_of_x
 from tests.support.needs import shared_file
 from tests.unit.stats import running
 from tests.unit.stats.in_sites import run
@@ -37,12 +38,30 @@ def test_each_sex_is_a_stratum(random, coded, flipped):
 def test_sites_may_code_men_differently(random):
     site = np.arange(2000) // 10 % 2
     copies = np.where(site, on_x(random, 1), on_x(random, 2)).astype(float)
-    assert looks_sex_linked(Column(genotype("rs1"), copies), MEN.astype(int), site)
+    assert log_odds_of_x(Column(genotype("rs1"), copies), MEN.astype(int), site) > CLEARLY_ON_X
 
 
 def test_a_name_on_x_is_enough(random):
     variant = Column(genotype("chrX:1500:A:G"), on_x(random, 1, 0.004).astype(float))
     assert run("snp", ONE_SITE, sex=MEN, variant=variant, phenotype=CASES).method.endswith("sex")
+
+
+def test_a_variant_too_rare_to_be_recognised_is_guarded(random):
+    """Men are two standard deviations taller, and carry the allele half as often."""
+    guarded, pooled = [], []
+    for _ in range(150):
+        copies, height = on_x(random, 1, 0.02), 2 * MEN + random.normal(size=2000)
+        result = run(
+            "regression",
+            ONE_SITE,
+            sex=MEN,
+            column=height,
+            predictor=Column(genotype("rs1"), copies * 1.0),
+        )
+        guarded.append(result.log_p_value < np.log(0.05))
+        pooled.append(stats.linregress(copies, height).pvalue < 0.05)
+    assert np.mean(guarded) < 0.09
+    assert np.mean(pooled) > 0.3
 
 
 def test_sex_itself_can_be_tested(random):
