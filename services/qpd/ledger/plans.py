@@ -130,4 +130,6 @@ def _explained(layout: Layout, question: Question) -> list[float]:
 def _no_rows(question: Question, left_out: str | None) -> Refusal:
     rows = f"rows other than those of {left_out}" if left_out else "rows"
     names = " and ".join(question.tested().values()) or "any variable"
+    if question.where is not None:
+        names += f" where {question.where} (a subgroup must also leave enough rows out)"
     return Refusal(Reason.NO_INFORMING_ROWS, {"rows": rows, "names": names})

@@ -143,9 +143,11 @@ def test_a_subgroup_is_tested_on_its_own_rows():
     again = ask(f"{test} --where status=1")
     assert again["p_value"] == pytest.approx(stats.pearsonr(cases.age, cases.rs4).pvalue)
     assert again["follow_up"]
-    assert ask(f"{test} --where rare=0")["reason"] == "small_group"
-    assert ask(f"{test} --where rare=1", expect=1)["reason"] == "no_informing_rows"
-    assert ask(f"{test} --where rare=1 --usable 1")["reason"] == "small_group"
+    for where in ("rare=0", "rare=1"):
+        refused = ask(f"{test} --where {where}", expect=1)
+        assert refused["reason"] == "no_informing_rows"
+        assert f"where {where} (a subgroup" in refused["message"]
+        assert ask(f"{test} --where {where} --usable 1")["reason"] == "small_group"
     assert qpd("audit", "--data", "qpd-ledger", "--json").json["ok"]
 
 
