@@ -35,7 +35,7 @@ def demo(
             f"  export QPD_HOME={shlex.quote(str(folder.path))}",
             "  qpd history",
             "  qpd request snp --variant snp20 --phenotype diabetes "
-            "--effect 1.5 --power 0.9 --frequency 0.3 --as south",
+            "--effect 1.5 --power 0.9 --as south",
             "  qpd serve",
         )
 

@@ -164,13 +164,34 @@ def test_the_explorer_explains_a_variable_that_does_not_fit(served):
     )
 
 
-@pytest.mark.parametrize(("phenotype", "effect"), [("case", 1.5), ("height", 0.2)])
-def test_the_explorers_command_is_charged_the_explorers_price(tmp_path, phenotype, effect):
+def test_the_explorer_states_no_option_that_the_reader_did_not(served):
+    page = explorer(served, served.north, test="snp")
+    assert text_of(page, "basis").startswith("Only for frequency 0.3")
+    for query in ({}, {"test": "snp"}):
+        command = text_of(explorer(served, served.north, **query), "command")
+        assert not re.search("--frequency|--share|--usable", command)
+
+
+@pytest.mark.parametrize(
+    ("typed", "unit"),
+    [
+        ({"phenotype": "case", "effect": 1.5}, "Odds ratio"),
+        ({"phenotype": "case", "effect": 1.8, "independent": "true"}, "Odds ratio"),
+        ({"phenotype": "height"}, "Standard deviations"),
+        ({"phenotype": "height", "where": "case=0"}, "Standard deviations"),
+    ],
+)
+def test_the_explorers_command_is_charged_the_explorers_price(tmp_path, typed, unit):
     home = tmp_path / "ledger"
     add_clinics(Ledger.create(home, clinic(400, seed=1))).close()
-    typed = {"variant": "rs1", "phenotype": phenotype, "frequency": "", "member": "north"}
     with serving(home, read_only=True) as served:
-        page = explorer(served, None, test="snp", effect=effect, **typed)
+        page = explorer(served, None, test="snp", variant="rs1", member="north", **typed)
     outcome = qpd(*shlex.split(text_of(page, "command"))[1:], "--home", home, "--json").json
     assert (outcome["status"], f"{outcome['cost']:,}") == ("decided", text_of(page, "cost"))
+    assert (outcome["independent"], outcome["where"]) == (
+        "independent" in typed,
+        typed.get("where"),
+    )
+    assert text_of(page, "unit").startswith(unit)
+    assert (outcome["design"]["effect"] < 1) == (typed["phenotype"] == "height")
     assert 'class="shade-none"' not in page

@@ -63,7 +63,6 @@ def test_the_command_survives_a_shell(local, tmp_path, name):
     [
         ({"power": "80"}, "did you mean 0.8"),
         ({"effect": "big"}, "Effect should be"),
-        ({"test": "snp", "frequency": ""}, "needs --frequency"),
         ({"test": "snp", "frequency": "2"}, "--frequency must be"),
         ({"cell": "x"}, "should be"),
     ],

@@ -133,7 +133,7 @@ def _run(design: Design, question: Question, sample: Sample) -> Result:
 FAMILY = Family(
     info=FamilyInfo(
         name="snp",
-        summary="A variant's association with case status",
+        summary="A variant's association with case status, or with a measured trait",
         effect=Effect("odds ratio per allele", 1, 0.01, 100, (1.1, 1.2, 1.3, 1.5, 2.0), ratio=True),
         options=(
             Option("frequency", "the effect allele's frequency in controls", required=True),
@@ -142,7 +142,9 @@ FAMILY = Family(
         ),
         roles=(
             Option("variant", "the genotype", required=True, needs="variant"),
-            Option("phenotype", "the case status", required=True, needs="binary"),
+            Option(
+                "phenotype", "the case status, or a measured trait", required=True, needs="binary"
+            ),
             COVARIATES,
         ),
         values=(Option("effect_allele", "the allele to count"),),

@@ -7,7 +7,7 @@ from typing import Any
 
 from qpd.client.asking import design_of
 from qpd.stats.design import DesignError
-from qpd.stats.registry import describe, log_level
+from qpd.stats.registry import effect_scale, log_level
 
 POWERS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 SHADES = (1, 3, 10, 30, 100, 300, 1000, 3000)
@@ -34,7 +34,7 @@ def effects_for(
 
     Far from it, every cost is either one sample or out of reach.
     """
-    scale = describe(test).effect
+    scale = effect_scale(design_of({"test": test, "effect": 1, "power": 0.8, **options}))
     ladder, levels, errors = [], [], []
     for distance in (step * 10.0**power for power in range(-4, 2) for step in _STEPS):
         effect = scale.null + distance
