@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from qpd.cli.genotype_options import GenotypeFlags
 from qpd.errors import InputError
 
 if TYPE_CHECKING:
@@ -101,7 +102,7 @@ class TextFlags:
 
 
 @dataclass(frozen=True)
-class DataFlags(TextFlags):
+class DataFlags(GenotypeFlags, TextFlags):
     """For a deposit."""
 
     id_column: Annotated[

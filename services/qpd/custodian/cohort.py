@@ -18,6 +18,7 @@ from qpd.custodian.limits import MAX_NAME_LENGTH
 from qpd.custodian.options import ReadOptions
 from qpd.custodian.readers.files import genotype_format, locate
 from qpd.custodian.readers.genotype_file import GenotypeFile
+from qpd.custodian.readers.genotypes import open_genotypes
 from qpd.custodian.readers.table import SEPARATOR, Table, TextColumn
 from qpd.custodian.readers.tables import read_table
 from qpd.custodian.storage.manifest import Habits
@@ -60,8 +61,8 @@ class Cohort:
 
 def open_cohort(source: "DataSource", options: ReadOptions, habits: Habits) -> Cohort:
     path = locate(source) if isinstance(source, str | os.PathLike) else None
-    if path and (format_name := genotype_format(path)):
-        cohort = _genotype_cohort(path, format_name, options, habits)
+    if path and genotype_format(path):
+        cohort = _genotype_cohort(path, options, habits)
     elif options.phenotypes is not None:
         raise InputError("--phenotypes goes with a PLINK or VCF file. Join two tables beforehand.")
     else:
@@ -111,18 +112,10 @@ def _named_columns(table: Table) -> Iterator[TextColumn]:
             yield column
 
 
-def _genotype_cohort(path: Path, format_name: str, options: ReadOptions, habits: Habits) -> Cohort:
-    genotypes: GenotypeFile
-    if format_name == "PLINK":
-        from qpd.custodian.readers.plink import PlinkFiles
-
-        genotypes = PlinkFiles(path)
-    else:
-        from qpd.custodian.readers.vcf import VcfFile
-
-        genotypes = VcfFile(path)
+def _genotype_cohort(path: Path, options: ReadOptions, habits: Habits) -> Cohort:
+    genotypes = open_genotypes([path], options)
     people = People(genotypes.id_name, genotypes.ids, genotypes.id_numbers, genotypes.id_place)
-    cohort = Cohort(format_name, len(people.ids), people, [], genotypes, genotypes.notes)
+    cohort = Cohort(genotypes.format, len(people.ids), people, [], genotypes, genotypes.notes)
     people.keys()
     if options.phenotypes is not None:
         with _naming("The table of phenotypes"):

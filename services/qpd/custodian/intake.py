@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from qpd.custodian.coding import names
 from qpd.custodian.coding.alleles import Aligner
 from qpd.custodian.coding.columns import EMPTY, ColumnCoder
+from qpd.custodian.coding.people import People
 from qpd.custodian.coding.variants import code_variants
 from qpd.custodian.cohort import Cohort, open_cohort
 from qpd.custodian.options import ColumnSummary, DataSummary, ReadOptions
@@ -19,8 +20,8 @@ from qpd.custodian.repeats import RowSample, check_ids, hash_ids
 from qpd.custodian.sites.choice import Choice, SiteChooser
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.storage.manifest import Details, Habits
-from qpd.custodian.storage.packing import NO_CALL, pack, pack_calls
-from qpd.custodian.storage.reader import Catalogue, DepositReader
+from qpd.custodian.storage.packing import pack
+from qpd.custodian.storage.reader import Catalogue, DepositReader, latest_habits
 from qpd.custodian.wording import counted, flag, listed, nearest, quoted
 from qpd.errors import InputError
 from qpd.messages.terms import Terms
@@ -56,9 +57,7 @@ def take_in(
             f"--site{'' if options.site else '-column'} needs rules 2, and this ledger has rules "
             "1. Its manager can run `qpd adopt`."
         )
-    habits = (
-        earlier[-1].details().habits if earlier else Habits(id_key=_derive(secret, "ids").hex())
-    )
+    habits = latest_habits(earlier) if earlier else Habits(id_key=_derive(secret, "ids").hex())
     cohort = open_cohort(source, options, habits)
     # Sorting by a stream of secret keys is uniform, unpredictable, and the same in every release.
     keys = np.frombuffer(_derive(secret, "order", 8 * cohort.rows), "<u8")
@@ -80,6 +79,35 @@ def take_in(
     return Taken(details, _derive(secret, "salt").hex(), people, choice.places)
 
 
+@dataclass(frozen=True, slots=True)
+class Corrections:
+    summary: DataSummary
+    habits: Habits
+
+
+def take_corrections(
+    source: "DataSource",
+    options: ReadOptions,
+    deposits: Sequence[DepositReader],
+    choose: Callable[[People], NDArray[np.intp]],
+    sink: Sink,
+) -> Corrections:
+    """Reads a file about people who are already deposited, and codes it as a later deposit.
+
+    `choose` is given the file's people first, and returns the order in which to pass their values.
+    """
+    habits = latest_habits(deposits)
+    cohort = open_cohort(source, options, habits)
+    if cohort.people is None:
+        raise InputError("No ID column was found. Name it with --id-column.")
+    order = choose(cohort.people)
+    intake = _Intake(cohort, options, habits, deposits, sink, None)
+    intake.read_tables(order)
+    intake.read_variants(order)
+    intake.check_not_empty()
+    return Corrections(intake.summary(Choice([], [])), intake.habits())
+
+
 def _derive(secret: bytes, purpose: str, size: int = 32) -> bytes:
     return hashlib.shake_256(f"qpd {purpose}\n".encode() + secret).digest(size)
 
@@ -98,7 +126,9 @@ class _Intake:
         self._earlier, self._sink, self._chooser = earlier, sink, chooser
         latest = [chooser.column.name] if chooser and chooser.column else []
         self._site_columns = {variable_key(name): name for name in (*latest, *habits.site_columns)}
-        self._aligner = Aligner()
+        catalogue = Catalogue(earlier)
+        self._aligner = Aligner(options, catalogue)
+        self._strand_notes: list[str] = []
         self._sample = RowSample(cohort.rows)
         self._kinds: Counter[str] = Counter()
         self._columns: list[ColumnSummary] = []
@@ -108,7 +138,7 @@ class _Intake:
         self._skipped: list[str] = []
         self._missing = self._shared = 0
         self._filled = np.zeros(cohort.rows, bool)
-        self._find = Catalogue(earlier).find
+        self._find = catalogue.find
 
     def read_tables(self, order: NDArray[np.intp]) -> None:
         for part in self._cohort.parts:
@@ -134,7 +164,7 @@ class _Intake:
                     self._chooser.status.offer(coding, values)
                 if not self._find(key):
                     self._new_columns.append(coding)
-                self._add(coding, pack(coding.kind, values), missing)
+                self._add(coding, pack(coding, values), missing)
                 self._columns.append(
                     ColumnSummary(
                         name=column.name,
@@ -151,20 +181,17 @@ class _Intake:
 
     def read_variants(self, order: NDArray[np.intp]) -> None:
         if genotypes := self._cohort.genotypes:
-            for coding, calls in code_variants(
-                genotypes,
-                order,
-                self._options,
-                set(self._stored_columns),
-                self._find,
-                self._aligner,
-                self._notes,
-            ):
-                self._add(coding, pack_calls(calls), int(np.count_nonzero(calls == NO_CALL)))
+            columns = set(self._stored_columns)
+            for coded in code_variants(genotypes, order, columns, self._aligner, self._notes):
+                self._add(*coded)
+        self._strand_notes = self._aligner.finish()
 
-    def check(self) -> None:
+    def check_not_empty(self) -> None:
         if not self._kinds:
             raise InputError(" ".join(["The file holds no variable to test.", *self._notes[:5]]))
+
+    def check(self) -> None:
+        self.check_not_empty()
         if not self._cohort.people:
             self._notes += self._sample.note_on_repeats_within()
         if not self._cohort.genotypes and (blank := int((~self._filled).sum())):
@@ -214,7 +241,7 @@ class _Intake:
     def summary(self, choice: Choice) -> DataSummary:
         people = self._cohort.people
         notes = [note for part in self._cohort.parts for note in part.table.notes]
-        notes = self._cohort.notes + notes + self._notes + self._aligner.notes()
+        notes = self._cohort.notes + notes + self._notes + self._strand_notes
         if not people:
             notes.append(
                 "No ID column was found, so a repeated person can be told only by their values. "
@@ -255,4 +282,4 @@ class _Intake:
         if known or not self._earlier:
             self._sample.offer(coding, stored)
         if self._sink:
-            self._sink(coding, known is None or known.levels != coding.levels, stored)
+            self._sink(coding, known is None or known.public() != coding.public(), stored)

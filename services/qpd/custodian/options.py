@@ -7,13 +7,14 @@ from pathlib import Path
 
 from pydantic import BaseModel, Field
 
+from qpd.custodian.genotype_options import GenotypeOptions
 from qpd.custodian.limits import MAX_NAME_LENGTH
 from qpd.custodian.wording import is_printable, quoted
 from qpd.errors import InputError
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class ReadOptions:
+class ReadOptions(GenotypeOptions):
     """Answers to what a file leaves open. With none given, the reader detects or asks."""
 
     id_column: str | None = None
@@ -35,6 +36,7 @@ class ReadOptions:
     """The column that names each row's site, or `none` not to inherit an earlier deposit's."""
 
     def __post_init__(self) -> None:
+        self.check_genotype_options()
         # A bare "-9" would otherwise be taken letter by letter, and make every 9 missing.
         given = [self.missing] if isinstance(self.missing, str | int | float) else self.missing
         object.__setattr__(self, "missing", tuple(map(str, given)))

@@ -71,8 +71,8 @@ class RowSample:
             match = _Match(self._rows, reader.manifest.rows)
             for coding, stored in self._columns:
                 if entry := reader.find(variable_key(coding.name)):
-                    old = unpack(coding.kind, reader.values(entry), reader.manifest.rows)
-                    match.add(np.concatenate([unpack(coding.kind, stored, self._rows), old]))
+                    old = unpack(entry.coding, reader.values(entry), reader.manifest.rows)
+                    match.add(np.concatenate([unpack(coding, stored, self._rows), old]))
             reader.close()
             by_id = has_ids and bool(reader.people())
             if repeated := match.repeated_rows(by_id):
@@ -94,7 +94,7 @@ class RowSample:
         """Only a note: with nothing to compare with, correlated variables could explain them."""
         hashes, log_chance = np.zeros(self._rows, np.uint64), 2 * math.log(self._rows)
         for coding, stored in self._columns:
-            codes = _codes(unpack(coding.kind, stored, self._rows))
+            codes = _codes(unpack(coding, stored, self._rows))
             log_chance += math.log(np.square(np.bincount(codes) / self._rows).sum())
             hashes = _mixed(hashes, codes)
         repeated = self._rows - len(np.unique(hashes))

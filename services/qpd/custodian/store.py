@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, Union
 
 from qpd.custodian.options import DataSummary, ReadOptions
-from qpd.custodian.storage.entry import Coding
+from qpd.custodian.storage.entry import Coding, Since
 from qpd.custodian.storage.manifest import Manifest, damaged, read_manifest
 from qpd.custodian.storage.reader import DepositReader, opened
 from qpd.custodian.storage.writer import DepositWriter, synchronize
@@ -28,7 +28,9 @@ if TYPE_CHECKING:
 
     from qpd.stats.column import Column
 
-DataSource: TypeAlias = Union[str, os.PathLike[str], "pandas.DataFrame"]
+DataSource: TypeAlias = Union[
+    str, os.PathLike[str], Sequence[str | os.PathLike[str]], "pandas.DataFrame"
+]
 
 _DEPOSIT_FOLDER = re.compile(r"([0-9]{6,})-([0-9a-f]{64})")
 _UNFINISHED = "unfinished-"
@@ -166,21 +168,23 @@ class SampleStore:
         if not 0 <= samples <= held:
             raise IntegrityError(f"The test needs {samples:,} rows and its deposits hold {held:,}.")
         values = {name: np.full(samples, np.nan) for name in names}
-        codings: dict[str, Coding] = {}
+        codings: dict[str, tuple[Since, Coding]] = {}
         start = 0
-        for folder, manifest in deposits:
+        for number, (folder, manifest) in enumerate(deposits, 1):
             rows = min(manifest.rows, samples - start)
             with closing(DepositReader(folder, manifest)) as reader:
                 for name, column in values.items():
                     if entry := reader.find(variable_key(name)):
-                        codings[name] = entry.coding
+                        since = entry.since or (number, 0)
+                        if name not in codings or codings[name][0] < since:
+                            codings[name] = since, entry.coding
                         if rows:
                             stored = reader.values(entry)
-                            column[start : start + rows] = unpack(entry.coding.kind, stored, rows)
+                            column[start : start + rows] = unpack(entry.coding, stored, rows)
             start += rows
         if unknown := [name for name in values if name not in codings]:
             raise AbsentVariable(f"No deposit in {self.folder} holds {quoted(unknown[0])}.")
-        return {name: Column(codings[name].variable(), values[name]) for name in values}
+        return {name: Column(codings[name][1].variable(), values[name]) for name in values}
 
     def verify(self, digest: str) -> None:
         """Recomputes the digest from the stored bytes."""

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, StringConstraints
 from qpd.messages.keys import check_public_key
 from qpd.stats.design import MAX_SAMPLES
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The newest format of an event."""
 
 MANAGER = "manager"

@@ -36,7 +36,7 @@ _END_OF_TIME_MS = 253_402_300_800_000  # The year 10000, which dates cannot show
 
 
 class Header(Value):
-    version: Literal[1, 2] = Field(description="The oldest format that can hold this event.")
+    version: Literal[1, 2, 3] = Field(description="The oldest format that can hold this event.")
     ledger: LedgerId
     number: EventNumber
     time_ms: Annotated[int, Field(ge=0, lt=_END_OF_TIME_MS)]
@@ -62,8 +62,11 @@ def record_hash(record: bytes) -> str:
     return hashlib.sha256(record).hexdigest()
 
 
-def format_of(event: Event) -> Literal[1, 2]:
-    """2 only if the event holds something of rules 2. So releases before it read all the rest."""
+def format_of(event: Event) -> Literal[1, 2, 3]:
+    """The oldest that can hold the event, so that earlier releases read all that they can."""
+    match event.cause.command:
+        case commands.DescribeVariables(variables=variables):
+            return 3 if any(each.place or each.codes for each in variables) else 1
     match event.body:
         case TestSettled() as body if body.unrewarded or body.related:
             return 2

@@ -1,12 +1,13 @@
 """The public description of a variable. Importing this loads neither NumPy nor SciPy."""
 
+import operator
 import unicodedata
 from functools import lru_cache
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, StringConstraints
 
-from qpd.stats.design import Value, VariableName
+from qpd.stats.design import Value, VariableName, is_null
 
 MAX_LEVELS = 64
 
@@ -29,6 +30,26 @@ class Variable(Value):
     name: VariableName
     kind: Kind
     levels: Annotated[tuple[VariableName, ...], Field(max_length=MAX_LEVELS)] = ()
+    place: Annotated[str, StringConstraints(max_length=200)] | None = Field(
+        default=None, exclude_if=is_null, description="A variant's, as `place_of` writes it."
+    )
+    codes: Annotated[tuple[VariableName, ...], Field(max_length=MAX_LEVELS)] = Field(
+        default=(),
+        exclude_if=operator.not_,
+        description="What to call each level in a result, where the levels are not the file's own.",
+    )
+
+
+_CHROMOSOMES = {"23": "X", "24": "Y", "25": "X", "XY": "X", "PAR1": "X", "PAR2": "X"}
+_CHROMOSOMES |= {"26": "MT", "M": "MT"}
+
+
+def place_of(chromosome: str, position: int) -> str | None:
+    """Such as `1:100` or `X:5000`, however the chromosome is spelled. None if it is unplaced."""
+    name = chromosome.strip().upper().removeprefix("CHR").lstrip("0")
+    return (
+        f"{_CHROMOSOMES.get(name, name)}:{position}" if name.strip(".") and position > 0 else None
+    )
 
 
 @lru_cache(maxsize=256)

@@ -19,7 +19,7 @@ from qpd.messages.terms import Terms
 from tests.support.cli import qpd
 from tests.support.needs import ROOT, shared_file
 
-COHORTS = ROOT / "tests" / "data" / "no-cohort-covariate"
+COHORTS = ROOT / "tests" / "data" / "cases" / "no-cohort-covariate"
 """Simulated. rs1 has no effect in either cohort, but one has more cases and more of its allele."""
 SNP = {"effect": 1.5, "power": 0.8, "frequency": 0.3}
 SLOPE = {"effect": 0.05, "power": 0.8}

@@ -158,7 +158,7 @@ def test_a_read_that_the_store_cannot_serve_is_an_integrity_error(shelf):
         with pytest.raises(IntegrityError):
             shelf.store.columns(names, [deposit.digest], rows)
     manifest = deposit.folder / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"version":1', '"version":3'))
+    manifest.write_text(manifest.read_text().replace('"version":1', '"version":4'))
     with pytest.raises(IntegrityError, match="Upgrade"):
         shelf.store.columns(["age"], [deposit.digest], 10)
     shutil.rmtree(shelf.store.folder)

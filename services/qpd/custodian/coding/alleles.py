@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from qpd.custodian.options import ReadOptions
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.storage.packing import NO_CALL, Calls
+from qpd.custodian.storage.reader import Catalogue
 from qpd.custodian.wording import counted, listed
 
 UNNAMED = ("other", "counted")
@@ -32,7 +34,8 @@ class Tally:
 
 
 class Aligner:
-    def __init__(self) -> None:
+    def __init__(self, options: ReadOptions, catalogue: Catalogue) -> None:
+        self.options, self.catalogue = options, catalogue
         self._swapped, self._flipped = Tally(), Tally()
         self._ambiguous, self._mirrored = Tally(), Tally()
 
@@ -68,7 +71,8 @@ class Aligner:
                 self._mirrored.add(name)
         return coding, calls
 
-    def notes(self) -> list[str]:
+    def finish(self) -> list[str]:
+        """After the deposit's last variant: notes, or an error if it must not be stored."""
         findings = (
             (self._swapped, "Recounted to the ledger's allele: {}."),
             (self._flipped, "On the other strand, and turned to the ledger's: {}."),

@@ -1,17 +1,16 @@
 """Names and aligns the variants of a PLINK or VCF file as they stream past."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qpd.custodian.coding.alleles import Aligner, Tally
 from qpd.custodian.limits import MAX_NAME_LENGTH
-from qpd.custodian.options import ReadOptions
 from qpd.custodian.readers.genotype_file import GenotypeFile
 from qpd.custodian.storage.entry import Coding
-from qpd.custodian.storage.packing import Calls
+from qpd.custodian.storage.packing import NO_CALL, pack_calls
 from qpd.custodian.wording import flag, listed, quoted
 from qpd.errors import InputError
 from qpd.stats.variables import variable_key
@@ -22,12 +21,16 @@ _TOLERATED_CLASHES = 0.01
 def code_variants(
     file: GenotypeFile,
     order: NDArray[np.intp],
-    options: ReadOptions,
     columns: set[str],
-    find: Callable[[str], Coding | None],
     aligner: Aligner,
     notes: list[str],
-) -> Iterator[tuple[Coding, Calls]]:
+) -> Iterator[tuple[Coding, bytes, int]]:
+    """Each variant's coding, its stored bytes, and how many people lack it.
+
+    `order` has the places in the file of the people to store. It may leave some out.
+    """
+    options, find = aligner.options, aligner.catalogue.find
+
     def known_alleles(name: str) -> tuple[str, ...]:
         known = find(variable_key(name))
         return known.levels if known else ()
@@ -61,7 +64,8 @@ def code_variants(
         shared += known is not None
         if aligned := aligner.align(name, alleles, calls, known):
             seen[key] = pair
-            yield aligned
+            coding, calls = aligned
+            yield coding, pack_calls(calls), int(np.count_nonzero(calls == NO_CALL))
         else:
             clashing.add(name)
             first_clash = first_clash or (

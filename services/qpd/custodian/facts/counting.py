@@ -58,7 +58,7 @@ class SurveyRows:
             rows = reader.manifest.rows
             if entry := reader.find(key):
                 coding = entry.coding
-                pieces.append(unpack(coding.kind, reader.values(entry), rows))
+                pieces.append(unpack(entry.coding, reader.values(entry), rows))
             else:
                 pieces.append(np.full(rows, np.nan))
             if place >= KEPT_OPEN:

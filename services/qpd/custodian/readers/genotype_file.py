@@ -18,7 +18,10 @@ class Variant(NamedTuple):
 
 
 class GenotypeFile(Protocol):
+    format: str
     ids: list[str]
+    families: list[str] | None
+    """Each person's FID, where the file has them."""
     id_name: str
     id_place: str
     id_numbers: Sequence[int]

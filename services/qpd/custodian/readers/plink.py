@@ -4,7 +4,7 @@ bed-reader would load the two text files whole, and refuses a .fam with extra co
 """
 
 import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from qpd.custodian import limits
 from qpd.custodian.readers.encoding import as_utf8
 from qpd.custodian.readers.files import read_bytes, reading
 from qpd.custodian.readers.genotype_file import Variant, variant_name
-from qpd.custodian.readers.table import SEPARATOR, Table, TextColumn
+from qpd.custodian.readers.pedigree import Pedigree
 from qpd.custodian.storage.packing import NO_CALL, Calls
 from qpd.custodian.wording import counted, quoted
 from qpd.errors import InputError
@@ -24,34 +24,16 @@ from qpd.errors import InputError
 _MAGIC = b"\x6c\x1b\x01"
 _BLOCK_CALLS = 8_000_000
 _NO_ALLELE = ("0", ".")
-_NO_STATUS = frozenset({"-9", "na", "n/a", "nan", ".", "-9.0"})
-_SEXES = {
-    "1": "male",
-    "m": "male",
-    "male": "male",
-    "2": "female",
-    "f": "female",
-    "female": "female",
-}
 _DIGITS = {"1": "A", "2": "C", "3": "G", "4": "T"}
 
 
-class PlinkFiles:
-    id_name = "IID"
-    id_place = ".fam line"
+class PlinkFiles(Pedigree):
+    format = "PLINK"
 
     def __init__(self, bed: Path) -> None:
         self._bed, self._bim = bed, bed.with_suffix(".bim")
-        self.notes: list[str] = []
-        self.kinds: dict[str, str] = {}
         fam = list(self._records(bed.with_suffix(".fam")))
-        self.ids = [fields[1] for _, fields in fam]
-        self.id_numbers: Sequence[int] = [number for number, _ in fam]
-        if not fam:
-            raise InputError("The .fam file lists nobody.")
-        if len(set(self.ids)) < len(fam) == len({tuple(fields[:2]) for _, fields in fam}):
-            self.ids = [f"{fields[0]}_{fields[1]}" for _, fields in fam]
-            self.notes.append("IIDs repeat between families, so each ID is FID_IID.")
+        super().__init__(fam, bed.with_suffix(".fam").name)
         with reading(bed), bed.open("rb") as file:
             magic, size = file.read(3), bed.stat().st_size
         if magic != _MAGIC:
@@ -69,7 +51,6 @@ class PlinkFiles:
                 "It is cut short, or the .bed, .bim and .fam are not one set."
             )
         self._check_padding()
-        self.table: Table | None = self._phenotypes([fields for _, fields in fam])
 
     def variants(
         self, order: NDArray[np.intp], known_alleles: Callable[[str], tuple[str, ...]]
@@ -109,11 +90,6 @@ class PlinkFiles:
                     f"Line {number} of {quoted(path.name)} has {counted(len(fields), 'field')}. "
                     "It needs 6, with spaces or tabs between them."
                 )
-            if is_fam and fields[4].lower() not in {"0", *_SEXES, *_NO_STATUS}:
-                raise InputError(
-                    f"Line {number} of {quoted(path.name)} has {quoted(fields[4])} as its fifth "
-                    "field, the sex, which is 1, 2 or 0. An ID may not hold a space."
-                )
             yield number, fields
 
     def _survey_bim(self) -> tuple[int, dict[str, str]]:
@@ -146,26 +122,3 @@ class PlinkFiles:
                 f"{quoted(self._bed.name)} holds more people than the {len(self.ids):,} that the "
                 ".fam file lists. Restore the .fam, and drop people with `plink --remove`."
             )
-
-    def _phenotypes(self, fam: list[list[str]]) -> Table:
-        sexes = [_SEXES.get(fields[4].lower(), "") for fields in fam]
-        statuses = ["" if fields[5].lower() in _NO_STATUS else fields[5] for fields in fam]
-        held = {text.removesuffix(".0") for text in statuses} - {""}
-        if held == {"0", "1"}:
-            self.notes.append(
-                "The .fam file's status holds 0 and 1 but no 2, so 1 was read as a case. "
-                "If 1 is a control and 0 is missing, give --kind phenotype=status."
-            )
-        elif held <= {"0", "1", "2"}:
-            self.kinds["phenotype"] = "status"
-        columns = []
-        if held - {"0"}:
-            columns.append(TextColumn("phenotype", [SEPARATOR.join(statuses)]))
-        if any(sexes):
-            columns.append(TextColumn("sex", [SEPARATOR.join(sexes)]))
-        if any(len(fields) > 6 for fields in fam):
-            self.notes.append(
-                "Left out the .fam file's fields past the sixth, as they have no names. "
-                "To keep them, put them in a table and give --phenotypes."
-            )
-        return Table("PLINK", columns, self.id_numbers, [])

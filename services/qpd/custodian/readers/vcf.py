@@ -37,6 +37,8 @@ class _Record(NamedTuple):
 
 
 class VcfFile:
+    format = "VCF"
+    families: list[str] | None = None
     id_name = "sample"
     id_place = "sample"
     table: Table | None = None

@@ -73,6 +73,6 @@ def is_one_sided_as_stored(deposit: DepositReader) -> bool:
                 entry = column.kind != "genotype" and deposit.find(variable_key(column.name))
                 if entry and status.rank(entry.coding) is not None:
                     stored, rows = deposit.values(entry), deposit.manifest.rows
-                    status.offer(entry.coding, unpack(entry.coding.kind, stored, rows))
+                    status.offer(entry.coding, unpack(entry.coding, stored, rows))
         _judged[digest] = status.one_sided() is not None
     return _judged[digest]

@@ -1,7 +1,7 @@
 """What the store knows of one variable. Importing this loads no data library."""
 
 import json
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qpd.stats.variables import Kind, Variable
 
@@ -18,9 +18,26 @@ class Coding(NamedTuple):
     """Whether the first file wrote this 0/1 number in PLINK's way, as 1/2."""
     frequency: float | None = None
     """The counted allele's frequency in the first deposit that had calls."""
+    place: str | None = None
+    codes: tuple[str, ...] = ()
+    dosage: bool = False
+    """Whether this deposit holds the genotype as dosages. Each deposit decides for itself."""
 
     def variable(self) -> Variable:
-        return Variable(name=self.name, kind=self.kind, levels=self.levels)
+        return Variable(
+            name=self.name, kind=self.kind, levels=self.levels, place=self.place, codes=self.codes
+        )
+
+    def public(self) -> tuple[object, ...]:
+        """What `variable` depends on."""
+        return self.name, self.kind, self.levels, self.place, self.codes
+
+
+_OLDER_FIELDS = 6
+_NEWER_DEFAULTS = tuple(Coding("", "number"))[_OLDER_FIELDS:]
+
+Since = tuple[int, ...]
+"""When something was set: (n, 0) by deposit n, and (n, k) by amendment k, made after deposit n."""
 
 
 class Entry(NamedTuple):
@@ -29,15 +46,29 @@ class Entry(NamedTuple):
     """Whether this deposit adds the variable to the catalogue, or changes it there."""
     offset: int
     checksum: str
+    since: Since = ()
+    """Only if an amendment set the coding."""
+
+    @property
+    def needs_format_3(self) -> bool:
+        return bool(self.since) or self.coding[_OLDER_FIELDS:] != _NEWER_DEFAULTS
 
     def to_text(self) -> str:
-        return json.dumps(self)
+        if self.needs_format_3:
+            return json.dumps(self)
+        return json.dumps((self.coding[:_OLDER_FIELDS], *self[1:4]))
 
     @classmethod
     def from_text(cls, text: str) -> "Entry":
-        (name, kind, levels, labels, *private), *place = json.loads(text)
-        return cls(Coding(name, kind, tuple(levels), tuple(labels), *private), *place)
+        coding, *rest = json.loads(text)
+        return cls(Coding(*_with_tuples(coding)), *_with_tuples(rest))
 
 
-def stored_size(kind: Kind, rows: int) -> int:
-    return {"number": 8 * rows, "category": rows, "genotype": (rows + 3) // 4}[kind]
+def _with_tuples(fields: list[Any]) -> list[Any]:
+    return [tuple(each) if type(each) is list else each for each in fields]
+
+
+def stored_size(coding: Coding, rows: int) -> int:
+    if coding.dosage:
+        return 2 * rows
+    return {"number": 8 * rows, "category": rows, "genotype": (rows + 3) // 4}[coding.kind]

@@ -8,9 +8,10 @@ from pathlib import Path
 from pydantic import BaseModel, Field
 
 from qpd.custodian.options import DataSummary
+from qpd.custodian.storage.entry import Since
 from qpd.errors import IntegrityError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 MANIFEST = "manifest.json"
 DETAILS = "details.json"
@@ -55,16 +56,25 @@ class Manifest(BaseModel):
     sites: tuple[str, ...] = Field(default=(), exclude_if=operator.not_)
     """Their names. A deposit made under rules 1 has none."""
     sites_hash: str = Field(default="", exclude_if=operator.not_)
+    newer_entries: bool = Field(default=False, exclude_if=operator.not_)
+    """Whether an entry has a field that format 2 lacks."""
+    replaces: tuple[str, ...] = Field(default=(), exclude_if=operator.not_)
+    """The digests that the deposit had before each amendment or erasure, the oldest first."""
+    erased: int = Field(default=0, exclude_if=operator.not_)
+    """So many of the last rows are empty, but for the hash of an ID."""
+    since: Since = Field(default=(), exclude_if=operator.not_)
+    """Of the latest amendment."""
 
     @property
     def version(self) -> int:
         """The oldest format that holds the deposit, so that older releases read what they can."""
-        return 2 if self.sites else 1
+        return 3 if self.newer_entries or self.replaces else 2 if self.sites else 1
 
     @property
     def digest(self) -> str:
         parts = [f"qpd-deposit-{self.version}", self.salt, str(self.rows)]
         parts += [self.people_hash, self.contents_hash]
+        parts += [" ".join((str(self.erased), *self.replaces))] if self.version > 2 else []
         parts += [self.sites_hash, *self.sites] if self.sites else []
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 

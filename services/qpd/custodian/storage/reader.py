@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from qpd.custodian.storage.entry import Coding, Entry, stored_size
+from qpd.custodian.storage.entry import Coding, Entry, Since, stored_size
 from qpd.custodian.storage.manifest import (
     DETAILS,
     INDEX,
@@ -15,6 +15,7 @@ from qpd.custodian.storage.manifest import (
     SITES,
     VALUES,
     Details,
+    Habits,
     Manifest,
     damaged,
 )
@@ -89,7 +90,7 @@ class DepositReader:
         with self._reading(VALUES):
             self._values = self._values or (self.folder / VALUES).open("rb", buffering=0)
             self._values.seek(entry.offset)
-            stored = self._values.read(stored_size(entry.coding.kind, self.manifest.rows))
+            stored = self._values.read(stored_size(entry.coding, self.manifest.rows))
         if hashlib.sha256(stored).hexdigest() != entry.checksum:
             raise damaged(self.folder, f"the values of {quoted(entry.coding.name)} have changed")
         return stored
@@ -120,23 +121,33 @@ class DepositReader:
 
 
 class Catalogue:
-    """Each variable's coding, as the latest deposit to change it left it."""
+    """Each variable's coding, as the latest deposit or amendment to change it left it."""
 
     def __init__(self, deposits: Sequence[DepositReader]) -> None:
-        self._readers = [reader for reader in reversed(deposits) if reader.manifest.published]
+        self.deposits = deposits
+        numbered = reversed(list(enumerate(deposits, 1)))
+        self._readers = [(n, reader) for n, reader in numbered if reader.manifest.published]
         self._last: tuple[str, Coding | None] = ("", None)
 
     def find(self, key: str) -> Coding | None:
         if self._last[0] != key:
-            entry = None
-            for place, reader in enumerate(self._readers):
-                entry = reader.find(key)
+            newest: Since = ()
+            coding = None
+            for place, (number, reader) in enumerate(self._readers):
+                if (reader.manifest.since or (number, 0)) < newest:
+                    continue
+                if (entry := reader.find(key)) and (since := entry.since or (number, 0)) > newest:
+                    newest, coding = since, entry.coding
                 if place >= KEPT_OPEN:
                     reader.close()
-                if entry:
-                    break
-            self._last = key, entry.coding if entry else None
+            self._last = key, coding
         return self._last[1]
+
+
+def latest_habits(deposits: Sequence[DepositReader]) -> Habits:
+    """Of the deposit that was made or amended last."""
+    _, reader = max(enumerate(deposits, 1), key=lambda pair: pair[1].manifest.since or (pair[0], 0))
+    return reader.details().habits
 
 
 @contextmanager

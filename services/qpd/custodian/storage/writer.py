@@ -6,9 +6,9 @@ import sqlite3
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
-from qpd.custodian.storage.entry import Coding, Entry
+from qpd.custodian.storage.entry import Coding, Entry, Since
 from qpd.custodian.storage.manifest import (
     DETAILS,
     INDEX,
@@ -51,10 +51,14 @@ class DepositWriter:
         self._index.executescript(_SCHEMA)
         self._contents = hashlib.sha256()
         self._offset = self._published = 0
+        self._newer_entries = False
 
-    def add(self, coding: Coding, published: bool, stored: bytes) -> None:
-        checksum = hashlib.sha256(stored).hexdigest()
-        entry = Entry(coding, published, self._offset, checksum).to_text()
+    def add(self, coding: Coding, published: bool, stored: bytes, since: Since = ()) -> None:
+        described = Entry(
+            coding, published, self._offset, hashlib.sha256(stored).hexdigest(), since
+        )
+        entry = described.to_text()
+        self._newer_entries = self._newer_entries or described.needs_format_3
         self._offset += self._values.write(stored)
         self._published += published
         self._contents.update(f"{entry}\n".encode())
@@ -63,9 +67,9 @@ class DepositWriter:
         )
 
     def finish(
-        self, member: str, salt: str, people: bytes, sites: bytes, details: Details
+        self, member: str, salt: str, people: bytes, sites: bytes, details: Details, **revised: Any
     ) -> Manifest:
-        """Returns once every file is on the disk."""
+        """Returns once every file is on the disk. `revised` has more fields of the manifest."""
         described = details.model_dump_json().encode()
         names = tuple(site.name for site in details.summary.sites)
         manifest = Manifest(
@@ -78,6 +82,8 @@ class DepositWriter:
             published=self._published,
             sites=names,
             sites_hash=hashlib.sha256(sites).hexdigest() if names else "",
+            newer_entries=self._newer_entries,
+            **revised,
         )
         self._index.create_function("seal", 3, partial(seal, manifest.salt))
         self._index.execute(
