@@ -242,3 +242,10 @@ def test_a_plink_phenotype_table_keeps_plinks_coding(shelf):
 def test_a_table_that_cannot_be_joined_is_named(shelf, table, cause):
     with pytest.raises(InputError, match=cause):
         shelf.add(vcf(shelf, "rs1 A G 0/0 0/1", samples="01 02"), phenotypes=shelf.file(table))
+
+
+def test_a_variant_has_a_place_and_a_later_deposit_gives_one_that_is_lacking(shelf):
+    shelf.add("id,rs1\na,AG\nb,AA\n")
+    deposit = shelf.add(plink(shelf, bim=["chr23 rs1 0 100 G A", "0 rs2 0 0 T C"]))
+    places = {variable.name: variable.place for variable in deposit.variables()}
+    assert (places["rs1"], places["rs2"]) == ("X:100", None)

@@ -39,7 +39,7 @@ def code_variants(
     seen: dict[str, int] = {}
     renamed, clashing = Tally(), Tally()
     shared, first_clash = 0, ""
-    for name, alleles, calls in file.variants(order, known_alleles):
+    for name, alleles, calls, place in file.variants(order, known_alleles):
         if skipped and variable_key(name) in skipped:
             continue
         if not "".join((name, *alleles)).isprintable() or not variable_key(name):
@@ -65,6 +65,7 @@ def code_variants(
         if aligned := aligner.align(name, alleles, calls, known):
             seen[key] = pair
             coding, calls = aligned
+            coding = coding._replace(place=coding.place or place)
             yield coding, pack_calls(calls), int(np.count_nonzero(calls == NO_CALL))
         else:
             clashing.add(name)

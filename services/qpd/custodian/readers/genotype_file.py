@@ -15,6 +15,7 @@ class Variant(NamedTuple):
     alleles: tuple[str, ...]
     """The other allele, then the counted one if there are two."""
     calls: Calls
+    place: str | None = None
 
 
 class GenotypeFile(Protocol):

@@ -20,6 +20,7 @@ from qpd.custodian.readers.pedigree import Pedigree
 from qpd.custodian.storage.packing import NO_CALL, Calls
 from qpd.custodian.wording import counted, quoted
 from qpd.errors import InputError
+from qpd.stats.variables import place_of
 
 _MAGIC = b"\x6c\x1b\x01"
 _BLOCK_CALLS = 8_000_000
@@ -77,7 +78,9 @@ class PlinkFiles(Pedigree):
                 f"Line {number} of the .bim file does not name two alleles, but people carry "
                 "both. Fill them in, or leave the variant out with `plink --exclude`."
             )
-        return Variant(variant_name(fields[1], fields[0], fields[3], alleles), alleles, calls)
+        name = variant_name(fields[1], fields[0], fields[3], alleles)
+        position = int(fields[3]) if fields[3].isdecimal() else 0
+        return Variant(name, alleles, calls, place_of(fields[0], position))
 
     def _records(self, path: Path) -> Iterator[tuple[int, list[str]]]:
         text, is_fam = as_utf8(read_bytes(path), None, []), path.suffix == ".fam"

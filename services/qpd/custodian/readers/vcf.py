@@ -19,6 +19,7 @@ from qpd.custodian.readers.vcf_outline import check_outline
 from qpd.custodian.storage.packing import NO_CALL
 from qpd.custodian.wording import quoted
 from qpd.errors import InputError
+from qpd.stats.variables import place_of
 
 _NO_SECOND_ALLELE = -2
 
@@ -114,7 +115,7 @@ class VcfFile:
         calls = (first == counted).view(np.uint8) + (second == counted).view(np.uint8)
         others = (first == other).view(np.uint8) + (second == other).view(np.uint8)
         calls[calls + others != 2] = NO_CALL
-        return Variant(named(pair), pair, calls)
+        return Variant(named(pair), pair, calls, place_of(record.chromosome, record.position))
 
     def _open(self) -> Any:
         cyvcf2.cyvcf2.set_htslib_log_level(0)
