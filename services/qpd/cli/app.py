@@ -10,6 +10,7 @@ from typer import Abort, Exit, Option, Typer, TyperException
 
 from qpd.cli import acls, data, demo, demo_kafka, history, members, prices, requests, restore, rules
 from qpd.cli.auditing import commands as auditing
+from qpd.cli.repeated import refuse_repeated_options
 from qpd.cli.research import commands as research
 from qpd.cli.serving import commands as serving
 from qpd.cli.streaming import commands as streaming
@@ -44,6 +45,7 @@ def build_app() -> Typer:
         area.register(app)
     for area in (auditing, serving, streaming, restore, acls, research, demo_kafka):
         area.register(app)
+    refuse_repeated_options(app)
     return app
 
 

@@ -13,7 +13,7 @@ from qpd.cli.session import Session
 from qpd.cli.terminal import print_json, say, warn
 from qpd.errors import InputError
 
-_FILE = "A CSV, TSV, Excel, Parquet, PLINK or VCF file."
+_FILES = "Tables and genotype files of one set of people. They are joined by ID."
 DryRun = Annotated[bool, Option("--dry-run", help="Show what would be read, and store nothing.")]
 
 
@@ -72,7 +72,7 @@ def init(
     terms: TermFlags,
     reading: DataFlags,
     session: Session,
-    file: Annotated[Path | None, Argument(help=_FILE, show_default=False)] = None,
+    files: Annotated[list[Path] | None, Argument(help=_FILES, show_default=False)] = None,
     name: Annotated[str | None, Option(help="The ledger's name (its folder's).")] = None,
     dry_run: DryRun = False,
     custodian_key: Annotated[
@@ -82,7 +82,7 @@ def init(
         str | None, Option(metavar="KEY", help="On Kafka: the processor's public key.")
     ] = None,
 ) -> None:
-    """Open a new ledger on a file of rows."""
+    """Open a new ledger on files of rows."""
     from qpd.cli.views import show_data, show_status
     from qpd.client.opening import Plan, check_terms, open_embedded, open_remote
     from qpd.client.terms import terms_of
@@ -95,16 +95,16 @@ def init(
     plan = Plan(
         name or home.path.name,
         terms_of(terms.given()),
-        file,
+        files or None,
         reading.options(),
         custodian,
         processor,
     )
     if dry_run:
-        if file is None:
+        if not files:
             raise InputError("Give the file to read.")
         store = SampleStore(home.path / ".no-deposits")
-        summary = store.preview(file, plan.reading, terms=plan.terms)
+        summary = store.preview(files, plan.reading, terms=plan.terms)
         check_terms(plan.terms, summary)
         samples = plan.terms.initial or summary.rows
         if session.json:
@@ -127,7 +127,7 @@ def init(
 
 
 def deposit(
-    file: Annotated[Path, Argument(help=_FILE)],
+    files: Annotated[list[Path], Argument(help=_FILES)],
     reading: DataFlags,
     session: Session,
     member: Annotated[str, Option(metavar="NAME", help="Who gets the credits.")] = "manager",
@@ -137,7 +137,7 @@ def deposit(
     from qpd.cli.views import count, show_data
 
     with session.open() as ledger:
-        made = ledger.deposit(file, member=member, reading=reading.options(), dry_run=dry_run)
+        made = ledger.deposit(files, member=member, reading=reading.options(), dry_run=dry_run)
     if session.json:
         return print_json(made)
     show_data(made.data, every_column=dry_run)

@@ -109,7 +109,7 @@ class DataFlags(GenotypeFlags, TextFlags):
         str | None, _reading("The column that names each person, or none.", "NAME")
     ] = None
     phenotypes: Annotated[
-        Path | None, _reading("A table to join to a PLINK or VCF file by ID.", "FILE")
+        list[Path] | None, _reading("A table to join by ID. Repeat it for more.", "FILE")
     ] = None
     missing: Annotated[
         list[str] | None,
@@ -149,10 +149,11 @@ def public_key_text(given: str | None) -> str | None:
 
 
 def _pairs(flag: str, given: list[str] | None) -> dict[str, str]:
-    pairs = {}
+    pairs: dict[str, str] = {}
     for text in given or ():
         name, equals, value = text.partition("=")
         if not (name and equals and value):
             raise InputError(f"{flag} takes NAME=VALUE, not {text!r}.")
-        pairs[name] = value
+        if pairs.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name!r} both {pairs[name]!r} and {value!r}. Keep one.")
     return pairs

@@ -55,7 +55,7 @@ class Ledger(LedgerProver):
         timeout_seconds: float | None = None,
         **terms: Unpack[TermOptions],
     ) -> Self:
-        """Open a new ledger on a file or a DataFrame, in the folder `home` or on a broker."""
+        """Open a new ledger on files or a DataFrame, in the folder `home` or on a broker."""
         folder, address = Home(home), Address.resolve(broker, timeout_seconds=timeout_seconds)
         plan = Plan(
             name or folder.path.name,

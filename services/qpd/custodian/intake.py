@@ -181,7 +181,7 @@ class _Intake:
 
     def read_variants(self, order: NDArray[np.intp]) -> None:
         if genotypes := self._cohort.genotypes:
-            columns = set(self._stored_columns)
+            columns, order = set(self._stored_columns), self._cohort.in_genotype_files(order)
             for coded in code_variants(genotypes, order, columns, self._aligner, self._notes):
                 self._add(*coded)
         self._strand_notes = self._aligner.finish()

@@ -1,7 +1,7 @@
 """How to read a deposit, and what was understood of it. Importing this loads no data library."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from qpd.custodian.genotype_options import GenotypeOptions
 from qpd.custodian.limits import MAX_NAME_LENGTH
 from qpd.custodian.wording import is_printable, quoted
 from qpd.errors import InputError
+from qpd.stats.variables import variable_key
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -18,8 +19,8 @@ class ReadOptions(GenotypeOptions):
     """Answers to what a file leaves open. With none given, the reader detects or asks."""
 
     id_column: str | None = None
-    phenotypes: str | Path | None = None
-    """A table of phenotypes and covariates, joined by ID to a PLINK or VCF file."""
+    phenotypes: str | Path | Sequence[str | Path] | None = None
+    """A table of phenotypes and covariates, or several, joined by ID to the other files."""
     sheet: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
@@ -40,6 +41,8 @@ class ReadOptions(GenotypeOptions):
         # A bare "-9" would otherwise be taken letter by letter, and make every 9 missing.
         given = [self.missing] if isinstance(self.missing, str | int | float) else self.missing
         object.__setattr__(self, "missing", tuple(map(str, given)))
+        for option, answers in (("kind", self.kinds), ("case", self.cases)):
+            _check_one_each(option, answers)
         if self.site is not None and self.site_column is not None:
             raise InputError("Give either --site or --site-column, not both.")
         for name in ("site", "site_column"):
@@ -53,11 +56,25 @@ class ReadOptions(GenotypeOptions):
                 )
             object.__setattr__(self, name, text)
 
+    def named_columns(self) -> tuple[str, ...]:
+        return (*self.kinds, *self.cases)
+
     def with_sites(self, site: str | None, site_column: str | None) -> "ReadOptions":
         """If either is given, it replaces what these options say of sites."""
         if site is None and site_column is None:
             return self
         return replace(self, site=site, site_column=site_column)
+
+
+def _check_one_each(option: str, answers: Mapping[str, object]) -> None:
+    seen: dict[str, str] = {}
+    for name, answer in answers.items():
+        first = seen.setdefault(variable_key(name), variable_key(str(answer)))
+        if first != variable_key(str(answer)):
+            raise InputError(
+                f"--{option} gives {quoted(name)} both {quoted(first)} and {quoted(str(answer))}. "
+                "Keep one."
+            )
 
 
 class ColumnSummary(BaseModel):

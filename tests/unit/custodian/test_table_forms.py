@@ -149,7 +149,7 @@ def test_a_bad_file_names_its_fault_and_stores_nothing(shelf, content, cause):
         ({"encoding": "klingon"}, "no encoding"),
         ({"delimiter": "ab"}, "one character"),
         ({"decimal": ";"}, "point"),
-        ({"phenotypes": "x.csv"}, "PLINK or VCF"),
+        ({"phenotypes": "x.csv"}, "no file 'x.csv'"),
     ],
 )
 def test_a_bad_option_is_named(shelf, options, cause):

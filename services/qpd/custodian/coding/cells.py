@@ -1,5 +1,6 @@
 """One column's distinct texts, and the errors that point at a cell."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -13,12 +14,28 @@ from qpd.custodian.readers.table import TextColumn, tidy
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.wording import flag, quoted
 from qpd.errors import InputError
+from qpd.stats.variables import variable_key
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "#null!", "\\n", ".", "?"}
 )
 DASHES = frozenset({"-", "--", "\u2013", "\u2014", "none"})
 """Missing among numbers and genotypes. Among labels, `-` and `none` may well be answers."""
+
+
+def label_key(text: str) -> str:
+    """As for names. A whole number is also the same label as 1, 1.0 and 1,0."""
+    whole = re.fullmatch(r"(-?[0-9]+)[.,]0{1,2}", text)
+    return whole[1] if whole else variable_key(text)
+
+
+def missing_marks(column: str, missing: Sequence[str]) -> Callable[[str], bool]:
+    """Tells a missing cell of this column. `missing` has more marks, each as TEXT or NAME=TEXT."""
+    more = {label_key(text.strip()) for text in missing}
+    for name, _, text in (given.strip().partition("=") for given in missing):
+        if variable_key(name) == variable_key(column):
+            more.add(label_key(text))
+    return lambda text: text.lower() in MISSING or (bool(more) and label_key(text) in more)
 
 
 class Coded(NamedTuple):

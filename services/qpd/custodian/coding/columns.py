@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 from qpd.custodian.coding import names
 from qpd.custodian.coding.alleles import Aligner
-from qpd.custodian.coding.cells import DASHES, MISSING, Cells, Coded
+from qpd.custodian.coding.cells import DASHES, Cells, Coded, label_key, missing_marks
 from qpd.custodian.coding.genotypes import code_genotypes, looks_like_genotypes
-from qpd.custodian.coding.labels import code_labels, label_key, recode_cases, recode_words
+from qpd.custodian.coding.labels import code_labels, recode_cases, recode_words
 from qpd.custodian.coding.numbers import code_numbers, two_codes
 from qpd.custodian.coding.numerals import NumberReader, is_meant_as_number
 from qpd.custodian.options import ReadOptions
@@ -120,13 +120,7 @@ class ColumnCoder:
 
 
 def filled_cells(column: TextColumn, table: Table, missing: Sequence[str]) -> Cells:
-    """`missing` has more marks of a missing cell, each as TEXT or NAME=TEXT."""
-    cells = Cells.of(column, table.row_numbers).without(lambda text: text.lower() in MISSING)
-    more = {label_key(text.strip()) for text in missing}
-    for name, _, text in (given.strip().partition("=") for given in missing):
-        if variable_key(name) == variable_key(column.name):
-            more.add(label_key(text))
-    return cells.without(lambda text: label_key(text) in more) if more else cells
+    return Cells.of(column, table.row_numbers).without(missing_marks(column.name, missing))
 
 
 def _by_key(given: Mapping[str, str]) -> dict[str, str]:

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from qpd.custodian.coding.cells import Cells, Coded
+from qpd.custodian.coding.cells import Cells, Coded, label_key
 from qpd.custodian.limits import MAX_NAME_LENGTH
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.wording import did_you_mean, is_printable, listed, quoted
 from qpd.errors import InputError
-from qpd.stats.variables import MAX_LEVELS, variable_key
+from qpd.stats.variables import MAX_LEVELS
 
 RARE = 5
 """A label that fewer people hold is masked in the public catalogue."""
@@ -25,12 +25,6 @@ _CONTROLS = {control for control, _ in _PAIRS} | {"ctrl", "placebo", "normal", "
 _CASES = {case for _, case in _PAIRS} | {"died", "deceased", "death", "patient", "treatment"}
 _PLAIN_WORDS = ("control", "case", "no", "yes", "false", "true")
 _COMMON = _CONTROLS | _CASES | {"m", "f", "male", "female", "males", "females", "man", "woman"}
-
-
-def label_key(text: str) -> str:
-    """As for names. A whole number is also the same label as 1, 1.0 and 1,0."""
-    whole = re.fullmatch(r"(-?[0-9]+)[.,]0{1,2}", text)
-    return whole[1] if whole else variable_key(text)
 
 
 def code_labels(

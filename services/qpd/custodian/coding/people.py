@@ -2,10 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
 
 from qpd.custodian.coding import names
 from qpd.custodian.coding.cells import MISSING
+from qpd.custodian.readers.pedigree import unique_in_families
 from qpd.custodian.readers.table import Table, TextColumn, tidy
 from qpd.custodian.wording import did_you_mean, quoted
 from qpd.errors import InputError, Refused
@@ -13,6 +18,7 @@ from qpd.stats.variables import variable_key
 
 NO_ID_COLUMN = "none"
 
+_NEGATIVE = re.compile(r"-[0-9]+(_-[0-9]+)?")
 _CODE = re.compile(r"(?=.*[0-9])[A-Za-z][\w.:/-]*|0[0-9]{2,}|[0-9a-f]{8}-[0-9a-f-]{27}")
 
 
@@ -22,6 +28,8 @@ class People:
     ids: list[str]
     row_numbers: Sequence[int]
     place: str = "row"
+    families: list[str] | None = None
+    """Each person's FID, where the file has them. If IIDs repeat, `ids` already begin with it."""
 
     def keys(self) -> list[str]:
         """IDs are text, so 007 is not 7. Letter case makes no difference."""
@@ -37,6 +45,40 @@ class People:
                     reason="duplicate_id",
                 )
         return keys
+
+    def spellings(self) -> list[list[str]]:
+        """The keys, and then the same as FID_IID if that is another way to write them."""
+        keys = self.keys()
+        if not self.families:
+            return [keys]
+        prefixes = [f"{variable_key(family)}_" for family in self.families]
+        if all(map(str.startswith, keys, prefixes)):
+            own = list(map(str.removeprefix, keys, prefixes))
+            if len(set(own)) < len(own):
+                return [keys]
+        return [keys, [prefix + key for prefix, key in zip(prefixes, keys, strict=True)]]
+
+    def only(self, kept: Sequence[bool] | NDArray[np.bool_]) -> "People":
+        return replace(
+            self,
+            ids=list(compress(self.ids, kept)),
+            row_numbers=list(compress(self.row_numbers, kept)),
+            families=self.families and list(compress(self.families, kept)),
+        )
+
+    def followed_by(self, others: "People") -> "People":
+        families = others.families or others.ids
+        return replace(
+            self,
+            ids=self.ids + others.ids,
+            row_numbers=[*self.row_numbers, *others.row_numbers],
+            families=self.families and self.families + families,
+        )
+
+    def withdrawn(self) -> NDArray[np.bool_]:
+        """UK Biobank keeps the place of a person who withdrew, under a negative ID."""
+        marked = np.array(list(map(_NEGATIVE.fullmatch, self.ids)), bool)
+        return marked if 2 * marked.sum() < len(marked) else np.zeros_like(marked)
 
 
 def find_id_column(table: Table, asked: str | None, inherited: str | None) -> TextColumn | None:
@@ -68,7 +110,7 @@ def _mostly_distinct(cells: list[str], share: float) -> bool:
     )
 
 
-def read_people(table: Table, column: TextColumn) -> People:
+def read_people(table: Table, column: TextColumn, families: TextColumn | None = None) -> People:
     name = column.name or "(first column)"
     ids = [tidy(cell) for cell in column.cells()]
     for place, (number, text) in enumerate(zip(table.row_numbers, ids, strict=True)):
@@ -81,4 +123,7 @@ def read_people(table: Table, column: TextColumn) -> People:
             )
         if text.endswith(".0") and (whole := re.fullmatch(r"([1-9][0-9]*|0)\.0", text)):
             ids[place] = whole[1]  # What pandas writes for a whole number held as a float.
-    return People(name, ids, table.row_numbers)
+    fids = [tidy(cell) for cell in families.cells()] if families else None
+    if fids:
+        ids = unique_in_families(fids, ids, table.notes)
+    return People(name, ids, table.row_numbers, families=fids)

@@ -17,6 +17,13 @@ _SEXES = {
 }
 
 
+def unique_in_families(families: list[str], ids: list[str], notes: list[str]) -> list[str]:
+    if not len(set(ids)) < len(ids) == len(set(zip(families, ids, strict=True))):
+        return ids
+    notes.append("IIDs repeat between families, so each ID is FID_IID.")
+    return [f"{family}_{own}" for family, own in zip(families, ids, strict=True)]
+
+
 class Pedigree:
     """The part of `GenotypeFile` that is about people."""
 
@@ -43,9 +50,7 @@ class Pedigree:
                     f"Line {number} of {quoted(name)} has {quoted(fields[4])} as its fifth "
                     "field, the sex, which is 1, 2 or 0. An ID may not hold a space."
                 )
-        if len(set(self.ids)) < len(fam) == len({tuple(fields[:2]) for _, fields in fam}):
-            self.ids = [f"{fields[0]}_{fields[1]}" for _, fields in fam]
-            self.notes.append("IIDs repeat between families, so each ID is FID_IID.")
+        self.ids = unique_in_families(self.families, self.ids, self.notes)
         table = self._phenotypes([fields for _, fields in fam])
         table.columns += more
         self.table: Table | None = table

@@ -58,7 +58,7 @@ class PlinkFiles(Pedigree):
     ) -> Iterator[Variant]:
         records = self._records(self._bim)
         step = min(max(_BLOCK_CALLS // len(order), 1), 10_000)
-        bed = open_bed(self._bed, iid_count=len(order), sid_count=self._count, num_threads=1)
+        bed = open_bed(self._bed, iid_count=len(self.ids), sid_count=self._count, num_threads=1)
         for start in range(0, self._count, step):
             with reading(self._bed):
                 block = bed.read(np.s_[order, start : start + step], dtype="int8", order="F")

@@ -11,6 +11,7 @@ from qpd.custodian import limits
 from qpd.custodian.readers.header import HEADER_SEARCH_ROWS, Row, find_header
 from qpd.custodian.wording import counted, quoted
 from qpd.errors import InputError
+from qpd.stats.variables import variable_key
 
 SEPARATOR = "\0"
 
@@ -42,6 +43,12 @@ class Table:
     columns: list[TextColumn]
     row_numbers: Sequence[int]
     notes: list[str]
+    is_plink: bool = False
+    """Whether it is laid out for PLINK, and so may use PLINK's codes."""
+
+    def column(self, name: str) -> TextColumn | None:
+        key = variable_key(name)
+        return next((each for each in self.columns if variable_key(each.name) == key), None)
 
 
 class Assembler(Protocol):

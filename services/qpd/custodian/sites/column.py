@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpd.custodian.coding import names
-from qpd.custodian.coding.cells import Cells
+from qpd.custodian.coding.cells import Cells, label_key
 from qpd.custodian.coding.columns import filled_cells
-from qpd.custodian.coding.labels import label_key
-from qpd.custodian.cohort import Cohort, Part
+from qpd.custodian.cohort import Cohort
 from qpd.custodian.limits import MAX_NAME_LENGTH, MAX_SITES
 from qpd.custodian.options import ReadOptions
+from qpd.custodian.part import Part
 from qpd.custodian.readers.table import TextColumn
 from qpd.custodian.sites.case_status import CaseStatus
 from qpd.custodian.sites.register import SiteRegister

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qpd.custodian.coding.labels import label_key
+from qpd.custodian.coding.cells import label_key
 from qpd.custodian.sites.case_status import FEW_ROWS, is_one_sided_as_stored
 from qpd.custodian.storage.reader import DepositReader
 
