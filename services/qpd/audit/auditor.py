@@ -130,6 +130,8 @@ class Auditor:
     def result(self) -> AuditResult:
         """The verdict, if the history ends with what has been fed."""
         findings = [*self._findings, *(() if self.is_done else self._missing())]
+        data, held_back = self._data.checks(not self.is_done) if self._data else (None, [])
+        findings += held_back[:MOST_FINDINGS]
         ledger, state, chain = self.position
         if self.at is not None and chain.size < self.at and not findings:
             raise InputError(f"There is no event {self.at}: the history ends at {chain.size}.")
@@ -141,7 +143,7 @@ class Auditor:
             ledger=ledger or None,
             pinned=self._is_pinned,
             checkpoints=tuple(self._agreed),
-            data=self._data.checks() if self._data else None,
+            data=data,
             **(_figures(state) if state else {}),
         )
 

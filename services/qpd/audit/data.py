@@ -1,25 +1,29 @@
 """The half of an audit that needs the custodian's folder: deposits, commitments and p-values."""
 
 from collections import Counter
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
+from qpd.audit.changed_rows import ChangedRows
+from qpd.audit.outcomes import check_outcome, contradiction
 from qpd.audit.result import DataChecks, Finding, Wrong
 from qpd.custodian.commitments import Commitments
-from qpd.custodian.runner import Job, compute, job_for, judge
+from qpd.custodian.runner import Job, job_for
 from qpd.custodian.store import SampleStore
 from qpd.errors import InputError, IntegrityError
 from qpd.home import Home
-from qpd.ledger.narration import from_log
-from qpd.ledger.state import State
-from qpd.messages.commands import AttestDeposit, ReportOutcome, Verdict, Void
-from qpd.messages.events import Event, SamplesDeposited, TestSettled
-from qpd.stats.result import Result, Rounded
-from qpd.stats.rounding import could_round_to
-
-RESULT_TOLERANCE = 1e-6
-"""How far a log p-value or an estimate may move between libraries, as a share of 1 + its size."""
+from qpd.ledger.outcomes import grant_of
+from qpd.ledger.state import Deposit, State
+from qpd.messages import events
+from qpd.messages.commands import (
+    AmendDeposit,
+    AttestDeposit,
+    DescribeVariables,
+    EraseRows,
+    ReportOutcome,
+    Verdict,
+    Void,
+)
+from qpd.messages.events import Event
 
 
 class DataAudit:
@@ -35,57 +39,97 @@ class DataAudit:
         self._commitments = Commitments(secret) if secret.exists() else None
         self._counts: Counter[str] = Counter()
         self._damaged: set[str] = set()
+        self._rows = ChangedRows()
+        self._successors = self._store.successors()
+        self._unexplained: dict[str, int] = {}
+        """Digests that the store has replaced and the history so far has not, with their events."""
+        self._verified: set[str] = set()
 
-    def checks(self) -> DataChecks:
-        return DataChecks(**self._counts)
+    def checks(self, is_whole: bool) -> tuple[DataChecks, list[Finding]]:
+        """With the findings that had to wait. `is_whole` says that the history has ended."""
+        counts, findings, lost = self._rows.verdicts()
+        if self._unexplained and not is_whole:
+            findings = []  # Later events may explain them.
+        elif self._unexplained:
+            problem = (
+                "the stored deposit has been changed since, and no later event records that. "
+                "If this history is older than the custodian's folder, audit a newer one"
+            )
+            findings += [Wrong("deposit", problem).at(n) for n in set(self._unexplained.values())]
+        return DataChecks(**(self._counts + counts), not_recomputed=tuple(lost)), findings
 
     def check(self, event: Event, state: State) -> Finding | None:
-        body, command = event.body, event.cause.command
         try:
-            if isinstance(body, SamplesDeposited) and isinstance(command, AttestDeposit):
-                self._check_deposit(command)
-            elif isinstance(body, TestSettled) and isinstance(command, ReportOutcome):
-                self._check_outcome(job_for(state, body.request), command.outcome)
-            elif isinstance(body, TestSettled):
-                self._counts["expired"] += 1
+            match event.body, event.cause.command:
+                case events.SamplesDeposited(), AttestDeposit(digest=digest):
+                    self._check_deposit(event.number, state.all_deposits()[-1], digest)
+                    self._counts["deposits"] += 1
+                case (
+                    (events.DepositAmended() | events.RowsErased()),
+                    (AmendDeposit() | EraseRows()) as command,
+                ):
+                    self._rows.add_change(event.number, command, state)
+                    self._check_change(event.number, command, state)
+                case events.VariablesDescribed(), DescribeVariables() as command if command.amended:
+                    self._rows.add_catalogue(command)
+                case events.TestSettled(request=request), ReportOutcome(outcome=outcome):
+                    self._check_test(event.number, state, request, outcome)
+                case events.TestSettled(), _:
+                    self._counts["expired"] += 1
         except Wrong as wrong:
             return wrong.at(event.number)
         return None
 
-    def _check_deposit(self, command: AttestDeposit) -> None:
-        try:
-            self._store.verify(command.digest)
-            stored = self._store.deposit(command.digest)
-        except IntegrityError as error:
-            self._damaged.add(command.digest)
-            raise Wrong("deposit", f"the rows do not match its digest. {error}") from None
-        for name in ("rows", "member"):
-            held, attested = getattr(stored, name), getattr(command, name)
-            if held != attested:
-                problem = f"the stored deposit has {name} {held}, and it records {attested}"
-                raise Wrong("deposit", problem, held, attested)
-        self._counts["deposits"] += 1
+    def _check_change(self, event: int, command: AmendDeposit | EraseRows, state: State) -> None:
+        deposits = state.all_deposits()
+        for change in command.changes:
+            self._unexplained.pop(change.previous, None)
+        for change in command.changes:
+            if self._store.lacks([self._successors.get(change.digest, change.digest)]):
+                self._damaged.add(change.digest)
+                raise Wrong(
+                    "deposit",
+                    f"the store does not have deposit {change.deposit} as it left it. If the store "
+                    "was restored from an older backup, make the same change again",
+                )
+            self._check_deposit(event, deposits[change.deposit - 1], change.digest)
 
-    def _check_outcome(self, job: Job, outcome: Verdict | Void) -> None:
+    def _check_deposit(self, event: int, attested: Deposit, digest: str) -> None:
+        stored = self._successors.get(digest, digest)
+        try:
+            if stored not in self._verified:
+                self._store.verify(stored)
+                self._verified.add(stored)
+            with self._store.opened([stored]) as [reader]:
+                manifest = reader.manifest
+        except IntegrityError as error:
+            self._damaged.add(digest)
+            raise Wrong("deposit", f"the rows do not match its digest. {error}") from None
+        if stored != digest:
+            self._unexplained[digest] = event
+        for name in ("rows", "member", *(["erased"] if stored == digest else [])):
+            held, recorded = getattr(manifest, name), getattr(attested, name)
+            if held != recorded:
+                problem = f"the stored deposit has {name} {held}, and it records {recorded}"
+                raise Wrong("deposit", problem, held, recorded)
+
+    def _check_test(self, event: int, state: State, request: int, outcome: Verdict | Void) -> None:
+        job = job_for(state, request)
         committed = self._opened(job, outcome) if isinstance(outcome, Verdict) else None
         if self._damaged.intersection(job.digests):
             return  # The deposit has its finding, and its rows prove nothing about any test.
-        try:
-            result = compute(job, self._store)
-            is_found = isinstance(outcome, Verdict) and outcome.discovery
-            alike = judge(job, self._store) if is_found and isinstance(result, Result) else None
-        except IntegrityError as error:
-            raise Wrong("outcome", f"its test cannot be run again. {error}") from None
-        if isinstance(result, Result) and isinstance(outcome, Verdict):
-            _check_verdict(job, result, outcome, committed)
-            _check_signal(alike, outcome.correlated_with)
-            self._counts["p_values"] += 1
+        if self._successors.keys().isdisjoint(job.digests):
+            self._counts[check_outcome(self._store, job, outcome, committed)] += 1
             return
-        expected, recorded = _kind(result), _kind(outcome)
-        if expected != recorded:
-            problem = f"the rows give {expected}, and it records {recorded}"
-            raise Wrong("outcome", problem, expected, recorded)
-        self._counts["voids"] += 1
+        latest = (d._replace(digest=self._successors.get(d.digest, d.digest)) for d in job.deposits)
+        counts, finding = Counter[str](), None
+        try:
+            counts[
+                check_outcome(self._store, job._replace(deposits=tuple(latest)), outcome, committed)
+            ] = 1
+        except Wrong as wrong:
+            finding = wrong.at(event)
+        self._rows.add_test(job, grant_of(state.request(request)).event, counts, finding)
 
     def _opened(self, job: Job, verdict: Verdict) -> float | None:
         if self._commitments is None:
@@ -100,97 +144,3 @@ class DataAudit:
             raise Wrong("commitment", problem)
         self._counts["commitments"] += 1
         return opening.log_p_value
-
-
-def contradiction(verdict: Verdict, log_level: float, log_p_value: float) -> str | None:
-    """How an outcome disagrees with the p-value that it commits to, if it does."""
-    if not log_p_value <= 0 or verdict.discovery != (log_p_value <= log_level):
-        return "its verdict does not follow from the p-value that it commits to"
-    if verdict.result is not None and verdict.result.log_p_value != log_p_value:
-        return "it publishes one p-value and commits to another"
-    return None
-
-
-def _check_verdict(job: Job, result: Result, verdict: Verdict, committed: float | None) -> None:
-    log_p_value, published = result.log_p_value, verdict.result
-    discovery = log_p_value <= job.log_level
-    if discovery != verdict.discovery and not _close(log_p_value, job.log_level):
-        words = ("no discovery", "a discovery")
-        problem = f"the rows give {words[discovery]}, and it records {words[verdict.discovery]}"
-        raise Wrong("outcome", problem, discovery, verdict.discovery)
-    if published is not None and not _close(log_p_value, published.log_p_value):
-        wanted, found = from_log(log_p_value, 7), from_log(published.log_p_value, 7)
-        problem = f"the rows give p = {wanted}, and it records {found}"
-        raise Wrong("outcome", problem, log_p_value, published.log_p_value)
-    if committed is not None and not _close(log_p_value, committed):
-        raise Wrong("outcome", "the rows give another p-value than the one that it commits to")
-    if result.samples_used != verdict.samples_used:
-        problem = f"the test uses {result.samples_used} rows, and it records {verdict.samples_used}"
-        raise Wrong("outcome", problem, result.samples_used, verdict.samples_used)
-    _check_same("number of sites", result.sites, verdict.sites)
-    if published is not None:
-        _check_estimate(result, published, _close)
-        _check_same("number of sites", result.sites, published.sites)
-        _check_same(
-            "answer to whether sites disagree", result.sites_disagree, published.sites_disagree
-        )
-        _check_textbook(result.textbook_log_p_value, published.textbook_log_p_value)
-    if verdict.rounded is not None:
-        _check_estimate(result, verdict.rounded, partial(could_round_to, result, job.is_ratio))
-
-
-def _check_textbook(expected: float | None, recorded: float | None) -> None:
-    if not _close(expected, recorded):
-        wanted, found = ("none" if p is None else from_log(p, 7) for p in (expected, recorded))
-        problem = f"the rows give the textbook p-value {wanted}, and it records {found}"
-        raise Wrong("outcome", problem, expected, recorded)
-
-
-def _check_same(name: str, expected: str | int | None, recorded: str | int | None) -> None:
-    if expected != recorded:
-        problem = f"the rows give the {name} {expected}, and it records {recorded}"
-        raise Wrong("outcome", problem, expected, recorded)
-
-
-def _check_signal(expected: tuple[int, ...] | None, recorded: tuple[int, ...] | None) -> None:
-    wanted, found = (
-        f"the signal of event {' and '.join(map(str, numbers))}" if numbers else "a new signal"
-        for numbers in (expected, recorded)
-    )
-    if wanted != found:
-        raise Wrong("outcome", f"the rows give {wanted}, and it records {found}", wanted, found)
-
-
-def _check_estimate(
-    result: Result,
-    published: Result | Rounded,
-    agree: Callable[[float | None, float | None], bool],
-) -> None:
-    is_exact = isinstance(published, Result)
-    for (name, wanted), found in zip(
-        _figures(result).items(), _figures(published).values(), strict=True
-    ):
-        if not agree(wanted, found):
-            given = f"the {name} {wanted}" if is_exact else f"another {name}"
-            problem = f"the rows give {given}, and it records {found}"
-            raise Wrong("outcome", problem, wanted if is_exact else None, found)
-    _check_same("direction", result.direction, published.direction)
-    _check_same("effect allele", result.effect_allele, published.effect_allele)
-    # A warning's wording may change between releases, but not whether there is one.
-    if result.warning and not published.warning:
-        raise Wrong("outcome", "the rows give a warning, and it records none")
-
-
-def _figures(result: Result | Rounded) -> dict[str, float | None]:
-    low, high = result.interval or (None, None)
-    return {"estimate": result.estimate, "lower bound": low, "upper bound": high}
-
-
-def _kind(outcome: Result | Verdict | Void) -> str:
-    return f"a void ({outcome.code})" if isinstance(outcome, Void) else "a p-value"
-
-
-def _close(expected: float | None, recorded: float | None) -> bool:
-    if expected is None or recorded is None:
-        return expected is recorded
-    return abs(expected - recorded) <= RESULT_TOLERANCE * (1 + abs(expected))

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from qpd.audit.data import contradiction
+from qpd.audit.outcomes import contradiction
 from qpd.audit.receipt_keys import KeyTrail
 from qpd.custodian.commitments import Opening
 from qpd.errors import IntegrityError

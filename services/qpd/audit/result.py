@@ -1,5 +1,6 @@
 """What an audit found. `qpd audit --json` prints these same models."""
 
+import operator
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -44,6 +45,16 @@ class Finding(_Model):
     recorded: Figure = None
 
 
+class NotRecomputed(_Model):
+    """A test whose rows are no longer as it read them."""
+
+    request: int = Field(description="The number of its TestRequested event.")
+    id: str
+    member: str
+    cause: Literal["erased", "amended"]
+    event: int = Field(description="The event that changed them.")
+
+
 class DataChecks(_Model):
     """How much was checked against the custodian's folder."""
 
@@ -52,6 +63,7 @@ class DataChecks(_Model):
     commitments: int = 0
     voids: int = 0
     expired: int = Field(default=0, description="Tests that missed their deadline, so gave none.")
+    not_recomputed: tuple[NotRecomputed, ...] = Field(default=(), exclude_if=operator.not_)
 
 
 class AuditResult(_Model):

@@ -1,6 +1,10 @@
 """What an audit did and did not check, in words, for the terminal and the report alike."""
 
-from qpd.audit.result import AuditResult
+from collections.abc import Sequence
+
+from qpd.audit.result import AuditResult, NotRecomputed
+
+_NAMED = 20
 
 
 def checked(result: AuditResult) -> list[str]:
@@ -31,7 +35,20 @@ def not_checked(result: AuditResult) -> list[str]:
             lines.append("The commitments. They open with the custodian's keys/commitments.secret.")
         if result.data.expired:
             lines.append(f"Why {_count(result.data.expired, 'test')} missed the deadline.")
+        lines += _not_recomputed(result.data.not_recomputed)
     return lines
+
+
+def _not_recomputed(tests: Sequence[NotRecomputed]) -> list[str]:
+    by_change: dict[tuple[int, str], list[str]] = {}
+    for test in tests:
+        by_change.setdefault((test.event, test.cause), []).append(f"{test.id} of {test.member}")
+    return [
+        f"{_count(len(names), 'test')} that can no longer be recomputed, as event {event} {cause} "
+        f"rows that were read: {', '.join(names[:_NAMED])}"
+        + (f" and {len(names) - _NAMED:,} more, which --json lists." if names[_NAMED:] else ".")
+        for (event, cause), names in sorted(by_change.items())
+    ]
 
 
 def _count(number: int, noun: str) -> str:

@@ -8,7 +8,19 @@ from typing import Annotated
 
 from typer import Abort, Exit, Option, Typer, TyperException
 
-from qpd.cli import acls, data, demo, demo_kafka, history, members, prices, requests, restore, rules
+from qpd.cli import (
+    acls,
+    changes,
+    data,
+    demo,
+    demo_kafka,
+    history,
+    members,
+    prices,
+    requests,
+    restore,
+    rules,
+)
 from qpd.cli.auditing import commands as auditing
 from qpd.cli.repeated import refuse_repeated_options
 from qpd.cli.research import commands as research
@@ -41,7 +53,7 @@ def build_app() -> Typer:
         false discoveries stay bounded over all of them. Try `qpd demo`.
         """
 
-    for area in (demo, data, members, rules, prices, requests, history):
+    for area in (demo, data, changes, members, rules, prices, requests, history):
         area.register(app)
     for area in (auditing, serving, streaming, restore, acls, research, demo_kafka):
         area.register(app)

@@ -40,6 +40,7 @@ def show_status(status: Status) -> None:
         "Discloses": terms.disclose,
         "Price": terms.price and f"{terms.price.amount} {terms.price.currency} a sample",
         "Samples": f"{status.samples:,} in the database, {status.reserve:,} in reserve",
+        "Erased": status.erased and f"{status.erased:,} of those rows, which prices do not count",
         "Variables": f"{status.variables:,}",
         "Wealth": f"{from_log(status.log_wealth)} (floor {from_log(status.log_floor)})",
         "Tests": tests,
@@ -208,6 +209,7 @@ def _in_short(outcome: Outcome) -> str:
         verdict = "discovery" if outcome.discovery else "no discovery"
         if outcome.log_p_value is not None:
             verdict += f", p = {from_log(outcome.log_p_value)}"
+        verdict += ", since amended" if outcome.amended else ""
         if outcome.related:
             kind = "follow-up of" if outcome.follow_up else "same signal as"
             return f"{verdict} ({kind} {outcome.related})"

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from qpd.custodian.options import DataSummary
+from qpd.custodian.storage.change import ChangeSummary
 from qpd.ledger.narration import concerned, narrate, shortfall, timestamp
 from qpd.ledger.outcomes import MOST_LOOKS
 from qpd.ledger.position import Position
@@ -31,6 +32,7 @@ class Status(Reply):
     terms: Terms
     samples: int
     reserve: int
+    erased: int = Field(default=0, description="Of the samples and the reserve: now empty rows.")
     log_wealth: float
     log_floor: float
     tests: int = Field(description="Settled tests, void ones included.")
@@ -59,6 +61,7 @@ class Status(Reply):
             terms=core.terms,
             samples=standing.samples,
             reserve=core.reserve,
+            erased=core.erased,
             log_wealth=standing.wealth.log_total,
             log_floor=core.log_floor,
             tests=standing.settled,
@@ -100,6 +103,13 @@ class Deposited(Reply):
     """From 1, for the founding deposit."""
 
 
+class Changed(Reply, ChangeSummary):
+    """`event` is null after a dry run, or if nothing had to change."""
+
+    digests: dict[int, str] = Field(default={}, description="The new ones, by deposit.")
+    event: int | None = None
+
+
 class Outcome(Reply):
     """Where a request stands. What is hidden, or not yet known, is null."""
 
@@ -126,6 +136,9 @@ class Outcome(Reply):
     )
     related_member: str | None = None
     related_event: int | None = None
+    amended: int | None = Field(
+        default=None, description="The event that has since amended values which it read."
+    )
     detectable_effect: float | None = Field(
         default=None,
         description="With no discovery: the smallest effect that the test had its power for.",
@@ -177,8 +190,8 @@ class Outcome(Reply):
         )
 
     @classmethod
-    def of(cls, request: Request) -> "Outcome":
-        known: dict[str, Any] = {}
+    def of(cls, request: Request, amended: int | None = None) -> "Outcome":
+        known: dict[str, Any] = {"amended": amended}
         grant, outcome = request.grant, request.outcome
         if grant:
             known |= {"cost": grant.cost, "samples": grant.samples, "log_level": grant.log_level}
@@ -218,6 +231,11 @@ class Outcome(Reply):
     def warnings(self) -> list[str]:
         """What a reader of this result should be told, in sentences."""
         found = [self.warning] if self.warning else []
+        if self.amended:
+            found.append(
+                f"Values that this test read were amended at event {self.amended}. "
+                "The result stands, and the question may be asked again."
+            )
         if self.sites_disagree:
             found.append("The effect differs between sites, so the estimate is an average of them.")
         if self.short_power is not None and not self.discovery:

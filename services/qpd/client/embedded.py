@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from qpd.client.connection import Address, held_state, key_for
-from qpd.client.deposits import finish_deposits, is_unfinished
+from qpd.client.recording import finish_deposits, is_unfinished
 from qpd.custodian.commitments import commitments_to_go_on
 from qpd.custodian.runner import job_for, report
 from qpd.custodian.store import SampleStore

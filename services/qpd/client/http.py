@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing, suppress
 from pydantic import BaseModel, TypeAdapter
 
 from qpd.client.connection import Address, held_state
-from qpd.client.deposits import finish_deposits, is_unfinished
+from qpd.client.recording import finish_deposits, is_unfinished
 from qpd.client.remote import Remote
 from qpd.client.served_copy import ServedCopy
 from qpd.custodian.store import SampleStore

@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing, suppress
 from functools import cached_property
 
 from qpd.client.connection import Address, held_state
-from qpd.client.deposits import finish_deposits, is_unfinished
+from qpd.client.recording import finish_deposits, is_unfinished
 from qpd.client.topic_copy import TopicCopy, check_is_copy
 from qpd.client.waiting import Letters, Vigil, notify, unanswered
 from qpd.custodian.store import SampleStore

@@ -4,10 +4,10 @@ import os
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from math import isfinite
-from typing import Any, Literal, Self, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 
-from qpd.client import deposits
-from qpd.client.answers import Confirmation, Deposited, Outcome
+from qpd.client import changes, deposits
+from qpd.client.answers import Changed, Confirmation, Deposited, Outcome
 from qpd.client.asking import RequestOptions, new_id, request_of
 from qpd.client.connection import Address, connect, execute, held_state, key_for, safe_to_retry
 from qpd.client.new_keys import new_key
@@ -18,6 +18,7 @@ from qpd.client.request_lists import signed_list
 from qpd.client.requesting import find_command, send_request
 from qpd.client.terms import TermOptions, price_of, terms_of
 from qpd.custodian.options import ReadOptions
+from qpd.custodian.storage.change import Blanks
 from qpd.custodian.store import DataSource
 from qpd.errors import InputError
 from qpd.home import Home
@@ -28,6 +29,9 @@ from qpd.messages.keys import parse_public_key
 from qpd.messages.problems import input_errors
 from qpd.messages.records import parse_record
 from qpd.messages.signing import sign
+
+if TYPE_CHECKING:
+    from qpd.custodian.changes.id_list import IdSource
 
 Folder = str | os.PathLike[str]
 
@@ -157,6 +161,35 @@ class Ledger(LedgerProver):
         self._refresh()
         reading = (reading or ReadOptions()).with_sites(site, site_column)
         return deposits.deposit(self._connection, data, member, reading, dry_run=dry_run)
+
+    def amend(
+        self,
+        data: DataSource,
+        *,
+        deposit: int,
+        reading: ReadOptions | None = None,
+        blanks: Blanks | None = None,
+        dry_run: bool = False,
+    ) -> Changed:
+        """Correct values or add variables for people in a deposit. Needs the custodian's folder.
+
+        `blanks` says whether an empty cell keeps a stored value or clears it.
+        """
+        self._refresh()
+        reading = reading or ReadOptions()
+        return changes.amend(self._connection, data, deposit, reading, blanks, dry_run)
+
+    def erase(
+        self,
+        ids: "IdSource",
+        *,
+        reading: ReadOptions | None = None,
+        skip_unknown: bool = False,
+        dry_run: bool = False,
+    ) -> Changed:
+        """Remove people for good, by a list or file of their IDs. Needs the custodian's folder."""
+        self._refresh()
+        return changes.erase(self._connection, ids, reading or ReadOptions(), skip_unknown, dry_run)
 
     def transfer(
         self,

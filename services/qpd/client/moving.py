@@ -185,7 +185,7 @@ def _check_complete(book: Book, state: State) -> None:
     """A folder that could not run the ledger must not be given it."""
     for role in (MANAGER, CUSTODIAN, PROCESSOR):
         role_key(book, role)
-    if {each.digest for each in state.all_deposits()} - set(SampleStore(book.home.data).digests()):
+    if SampleStore(book.home.data).lacks(each.digest for each in state.all_deposits()):
         raise InputError(f"{book.home.data} lacks the deposits. Move into the custodian's folder.")
     if state.core.standing.settled:
         Commitments(book.home.commitment_secret)

@@ -5,6 +5,7 @@ from qpd.client.catalogue import did_you_mean
 from qpd.client.connection import Connection, held_state, safe_to_retry
 from qpd.errors import InputError
 from qpd.ledger.authentication import first_answer
+from qpd.ledger.changes import amended_since
 from qpd.ledger.market import market_for
 from qpd.ledger.plans import Plans, left_out
 from qpd.ledger.quotes import affordable_power
@@ -38,7 +39,8 @@ def outcome_of(connection: Connection, signed: SignedCommand, wait: bool) -> Out
         if answer.refusal:
             outcome = Outcome.of_command(command, answer.event, answer.refusal)
         else:
-            outcome = Outcome.of(state.request(answer.event))
+            request = state.request(answer.event)
+            outcome = Outcome.of(request, amended_since(state, request))
         advice = _way_out(connection, state, command, outcome)
     return (
         outcome.model_copy(update={"message": f"{outcome.message} {advice}"}) if advice else outcome

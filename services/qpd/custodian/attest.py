@@ -1,10 +1,19 @@
-"""The commands that put a stored deposit on record. Made again, they are the same bytes."""
+"""The commands that put a stored deposit or change on record. Made again, they are the same."""
 
+import hashlib
 from collections.abc import Iterator
+from typing import Any
 
+from qpd.custodian.storage.change import Change
 from qpd.custodian.store import Deposit, SampleStore
 from qpd.ledger.state import DIGESTS, State
-from qpd.messages.commands import MAX_VARIABLES_PER_COMMAND, AttestDeposit, DescribeVariables
+from qpd.messages.commands import (
+    MAX_VARIABLES_PER_COMMAND,
+    AmendDeposit,
+    AttestDeposit,
+    DescribeVariables,
+    EraseRows,
+)
 from qpd.messages.fields import CUSTODIAN
 from qpd.messages.keys import PrivateKey
 from qpd.messages.signing import MAX_CATALOGUE_BYTES, SignedCommand, sign
@@ -39,6 +48,40 @@ def attestation(ledger: str, deposit: Deposit, key: PrivateKey) -> Iterator[Sign
         digest=deposit.digest,
     )
     yield sign(attest, key)
+
+
+def change_command(ledger: str, change: Change) -> AmendDeposit | EraseRows:
+    fields: dict[str, Any] = {"version": 1, "ledger": ledger, "sender": CUSTODIAN}
+    fields |= {"id": _id_of(change), "changes": change.changes}
+    if change.kind == "erase":
+        return EraseRows(**fields)
+    return AmendDeposit(
+        **fields, cells=change.cells, added=change.added, variables=change.variables
+    )
+
+
+def amended_catalogue(
+    ledger: str, store: SampleStore, change: Change
+) -> Iterator[DescribeVariables]:
+    """It follows the amendment, so that no test is granted on a variable that has no values yet."""
+    if change.kind == "erase":
+        return
+    amended = change.changes[0]
+    with store.opened([amended.digest]) as [reader]:
+        for part, variables in enumerate(_parts(each.variable() for each in reader.amended()), 1):
+            yield DescribeVariables(
+                version=1,
+                ledger=ledger,
+                sender=CUSTODIAN,
+                id=f"{_id_of(change)}-{part}",
+                variables=variables,
+                amended=amended.deposit,
+            )
+
+
+def _id_of(change: Change) -> str:
+    digests = "".join(each.digest for each in change.changes)
+    return f"{change.kind}-{hashlib.sha256(digests.encode()).hexdigest()[:32]}"
 
 
 def _parts(variables: Iterator[Variable]) -> Iterator[tuple[Variable, ...]]:

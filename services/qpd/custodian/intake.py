@@ -104,7 +104,6 @@ def take_corrections(
     intake = _Intake(cohort, options, habits, deposits, sink, None)
     intake.read_tables(order)
     intake.read_variants(order)
-    intake.check_not_empty()
     return Corrections(intake.summary(Choice([], [])), intake.habits())
 
 
@@ -186,12 +185,9 @@ class _Intake:
                 self._add(*coded)
         self._strand_notes = self._aligner.finish()
 
-    def check_not_empty(self) -> None:
+    def check(self) -> None:
         if not self._kinds:
             raise InputError(" ".join(["The file holds no variable to test.", *self._notes[:5]]))
-
-    def check(self) -> None:
-        self.check_not_empty()
         if not self._cohort.people:
             self._notes += self._sample.note_on_repeats_within()
         if not self._cohort.genotypes and (blank := int((~self._filled).sum())):

@@ -76,7 +76,9 @@ def job_for(state: State, number: int) -> Job:
         samples=grant.samples,
         log_level=grant.log_level,
         min_group=state.core.terms.min_group,
-        deposits=tuple(each for each in state.all_deposits() if each.event < grant.event),
+        deposits=tuple(
+            each.at(grant.event) for each in state.all_deposits() if each.event < grant.event
+        ),
         grant=digest_of_grant(state, request),
         shown={discovery: shown(state, request, discovery) for discovery in (False, True)},
         claim=grant.claim,

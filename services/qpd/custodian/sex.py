@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 ReadColumns = Callable[[Sequence[str]], Mapping[str, "Column"]]
 
-_NAMES = (
+SEX_NAMES = (
     *("sex", "genetic_sex", "genetic sex", "reported_sex", "sex_at_birth", "sex at birth"),
     *("gender", "male", "female", "is_male", "is_female", "ismale", "isfemale"),
     *("sexe", "sexo", "geschlecht"),
@@ -28,7 +28,7 @@ def sex_column(store: SampleStore, digests: Sequence[str], read: ReadColumns) ->
     from qpd.stats.column import Column
 
     with store.opened(digests) as deposits:
-        found = [each.variable() for each in map(Catalogue(deposits).find, _NAMES) if each]
+        found = [each.variable() for each in map(Catalogue(deposits).find, SEX_NAMES) if each]
     for variable in found:
         if not (pair := _two_sexes(variable)):
             continue

@@ -1,7 +1,7 @@
 """The rules for deposits and the catalogue."""
 
 from qpd.ledger.accounts import unknown_member
-from qpd.ledger.state import DIGESTS, VARIABLES, Refusal, State
+from qpd.ledger.state import DEPOSITS, DIGESTS, VARIABLES, Refusal, State
 from qpd.messages.commands import AttestDeposit, DescribeFacts, DescribeVariables
 from qpd.messages.events import FactsDescribed, SamplesDeposited, VariablesDescribed
 from qpd.messages.reasons import Reason
@@ -29,11 +29,13 @@ def weigh_deposit(state: State, member: str, rows: int, digest: str) -> SamplesD
 
 
 def describe(state: State, command: DescribeVariables) -> VariablesDescribed | Refusal:
+    if command.amended and not _was_changed(state, command.amended):
+        return Refusal(Reason.INVALID_CHANGE, {"deposit": command.amended})
     described: dict[str, Variable] = {}
     for variable in command.variables:
         key = variable_key(variable.name)
         earlier = described.get(key) or state.get(VARIABLES, key)
-        if earlier and not _keeps_meaning(earlier, variable):
+        if earlier and not _keeps_meaning(earlier, variable, bool(command.amended)):
             return Refusal(Reason.VARIABLE_CHANGED, {"name": variable.name})
         described[key] = variable
     return VariablesDescribed()
@@ -41,6 +43,10 @@ def describe(state: State, command: DescribeVariables) -> VariablesDescribed | R
 
 def describe_facts(state: State, command: DescribeFacts) -> FactsDescribed | Refusal:
     core, layout = state.core, state.layout
+    if command.restated:
+        is_earlier = all(each.fact.part < len(layout.sites) for each in command.facts)
+        is_sound = is_earlier and not command.survey and (core.amendments or core.erased)
+        return FactsDescribed() if is_sound else Refusal(Reason.INVALID_FACTS, {})
     covered = command.survey.deposits if command.survey else core.deposits
     first = len(layout.sites)
     is_next = all(first <= each.fact.part < first + MOST_PARTS for each in command.facts)
@@ -49,8 +55,13 @@ def describe_facts(state: State, command: DescribeFacts) -> FactsDescribed | Ref
     return FactsDescribed()
 
 
-def _keeps_meaning(earlier: Variable, later: Variable) -> bool:
+def _was_changed(state: State, number: int) -> bool:
+    deposit = state.get(DEPOSITS, str(number - 1))
+    return bool(deposit and deposit.earlier)
+
+
+def _keeps_meaning(earlier: Variable, later: Variable, is_recoded: bool) -> bool:
     # A category's codes are positions among its levels. Other kinds hold their values themselves.
-    if earlier.kind == later.kind == "category":
+    if earlier.kind == later.kind == "category" and not is_recoded:
         return later.levels[: len(earlier.levels)] == earlier.levels
     return earlier.kind == later.kind

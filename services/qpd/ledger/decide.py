@@ -1,6 +1,6 @@
 """From a state and an authenticated command to the events that follow."""
 
-from qpd.ledger import accounts, adoption, data, outcomes, requests
+from qpd.ledger import accounts, adoption, changes, data, outcomes, requests
 from qpd.ledger.authentication import first_answer
 from qpd.ledger.evolve import evolve
 from qpd.ledger.state import ANSWERS, Refusal, State, answer_key
@@ -29,6 +29,8 @@ _ROLES = {
     "DescribeVariables": CUSTODIAN,
     "DescribeFacts": CUSTODIAN,
     "AttestDeposit": CUSTODIAN,
+    "AmendDeposit": CUSTODIAN,
+    "EraseRows": CUSTODIAN,
     "ReportOutcome": CUSTODIAN,
     "ExpireTest": PROCESSOR,
 }
@@ -91,6 +93,8 @@ def _apply_rules(state: State, command: Command, time_ms: int) -> Body | Refusal
             return data.describe_facts(state, command)
         case commands.AttestDeposit():
             return data.attest(state, command)
+        case commands.AmendDeposit() | commands.EraseRows():
+            return changes.accept(state, command)
         case commands.TransferCredits():
             return accounts.transfer(core, command)
         case commands.AdmitMember():

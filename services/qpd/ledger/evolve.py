@@ -1,7 +1,7 @@
 """From a state and an event to the next state. It takes recorded results, so it needs no SciPy."""
 
 from qpd.errors import IntegrityError
-from qpd.ledger import lifecycle
+from qpd.ledger import changes, lifecycle
 from qpd.ledger.adoption import adopted
 from qpd.ledger.authentication import SIGNATURE_START
 from qpd.ledger.invariants import check_invariants
@@ -91,6 +91,10 @@ def _apply(state: State, event: Event) -> State:
             return state
         case events.SamplesDeposited(), commands.AttestDeposit():
             return _deposited(state, event.number, body, command)
+        case events.DepositAmended(), commands.AmendDeposit():
+            return changes.changed(state, event.number, command)
+        case events.RowsErased(), commands.EraseRows():
+            return changes.changed(state, event.number, command)
         case events.VariablesDescribed(), commands.DescribeVariables():
             return _described(state, command)
         case events.FactsDescribed(), commands.DescribeFacts():
@@ -151,11 +155,15 @@ def _deposited(
 
 def _described(state: State, command: commands.DescribeVariables) -> State:
     total, rows = state.core.variables, state.core.standing.samples + state.core.reserve
+    if command.amended:
+        rows = changes.rows_before(state, command.amended)
     for variable in command.variables:
         key = variable_key(variable.name)
         if state.get(VARIABLES, key) is None:
             total += 1
             state = state.put(FIRST_ROWS, key, rows) if rows else state
+        elif command.amended and rows < (state.get(FIRST_ROWS, key) or 0):
+            state = state.put(FIRST_ROWS, key, rows)
         state = state.put(VARIABLES, key, variable)
     return state.with_core(state.core._replace(variables=total))
 

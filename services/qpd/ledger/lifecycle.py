@@ -1,6 +1,7 @@
 """How a request's events change the state: queued, then dropped, or granted and settled."""
 
 from qpd.errors import IntegrityError
+from qpd.ledger.changes import unless_amended
 from qpd.ledger.questions import hypothesis_key, question_key
 from qpd.ledger.rules import in_force
 from qpd.ledger.state import (
@@ -128,7 +129,9 @@ def revealed(state: State, number: int, outcome: Verdict | Void) -> State:
         return state
     keys = hypothesis_key(request.command.question), question_key(request.command)
     for index, key in zip((KNOWN, QUESTIONS), keys, strict=True):
-        state = state if state.get(index, key) else state.put(index, key, number)
+        state = (
+            state if unless_amended(state, state.get(index, key)) else state.put(index, key, number)
+        )
     return state
 
 

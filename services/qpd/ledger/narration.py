@@ -163,4 +163,14 @@ def _accepted(command: commands.Command) -> str:
             return "Facts about variables were catalogued"
         case commands.DescribeFacts(survey=survey) if survey:
             return f"The catalogue's facts were brought up to deposit {survey.deposits}"
+        case commands.AmendDeposit(changes=changes, cells=cells):
+            rows, deposit = changes[0].rows, changes[0].deposit
+            return (
+                f"Deposit {deposit} was amended, in {cells:,} value{'s' * (cells != 1)} of "
+                f"{rows:,} row{'s' * (rows != 1)}. Ceilings quoted earlier lapse"
+            )
+        case commands.EraseRows(changes=changes):
+            rows = sum(change.rows for change in changes)
+            were = "row was" if rows == 1 else "rows were"
+            return f"{rows:,} {were} erased. Ceilings quoted earlier lapse"
     return command.type

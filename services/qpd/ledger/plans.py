@@ -9,9 +9,9 @@ from qpd.ledger.state import FACTS, Refusal, State
 from qpd.messages.fields import MANAGER
 from qpd.messages.reasons import Reason
 from qpd.stats import planning
-from qpd.stats.design import Design, Question
+from qpd.stats.design import MAX_SAMPLES, Design, Question
 from qpd.stats.facts import Fact, facts_by_part
-from qpd.stats.informing import Slice, Stretch, informing_rows
+from qpd.stats.informing import EVERY_ROW, Slice, Stretch, informing_rows
 from qpd.stats.plan import Plan
 from qpd.stats.variables import Variable, variable_key
 
@@ -66,11 +66,27 @@ def plans(
         for name in question.names()
         if (variable := state.variable(name))
     )
-    if not (layout.surveys and variables):
-        return _as_stated(outlined(state, design, question), question, layout, left_out)
-    size_class = 1 << (state.core.standing.samples - 1).bit_length()
-    min_group = state.core.terms.min_group
-    return _planned(Asked(design, question, variables, layout, size_class, min_group, left_out))
+    if layout.surveys and variables:
+        size_class = 1 << (state.core.standing.samples - 1).bit_length()
+        min_group = state.core.terms.min_group
+        found = _planned(
+            Asked(design, question, variables, layout, size_class, min_group, left_out)
+        )
+    else:
+        found = _as_stated(outlined(state, design, question), question, layout, left_out)
+    if isinstance(found, Refusal) or not layout.gaps:
+        return found
+    priced, expected, _ = found
+    return Plans(without_erased(priced, layout), expected and without_erased(expected, layout))
+
+
+def without_erased(plan: Plan, layout: Layout) -> Plan:
+    """A plan that counts on every row loses the erased ones. Any other has left them out."""
+    if not layout.gaps or plan.informing not in ((), EVERY_ROW):
+        return plan
+    usable = 1.0 if plan.informing else plan.design.usable or 1.0
+    sizes = sorted({*layout.gap_edges(), MAX_SAMPLES} - {0})
+    return plan._replace(informing=tuple((n, usable * layout.remaining(n)) for n in sizes))
 
 
 def _as_stated(

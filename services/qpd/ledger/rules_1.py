@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from qpd.ledger.plans import Plans
+from qpd.ledger.changes import unless_amended
+from qpd.ledger.plans import Plans, without_erased
 from qpd.ledger.questions import hypothesis_key
 from qpd.ledger.state import KNOWN, Claim, State
 from qpd.messages.commands import RequestTest
@@ -23,7 +24,9 @@ def outlined(state: State, design: Design, question: Question) -> Design:
 
 def plans(state: State, design: Design, question: Question, left_out: str | None) -> Plans:
     """Nothing is filled in."""
-    return Plans(Plan(design, 1))
+    return Plans(
+        without_erased(Plan(design, 1), state.layout) if state.core.erased else Plan(design, 1)
+    )
 
 
 def own_rows(state: State, member: str, samples: int) -> None:
@@ -55,10 +58,11 @@ def _needs_rules_2(what: str) -> QuestionError:
 
 
 def answered_by(state: State, command: RequestTest) -> int | None:
-    """Any known result closes its variables, so there are no follow-ups."""
-    return state.get(KNOWN, hypothesis_key(command.question))
+    """Any known result closes its variables, until they are amended."""
+    return unless_amended(state, state.get(KNOWN, hypothesis_key(command.question)))
 
 
 def claim(state: State, command: RequestTest) -> Claim:
-    """Every discovery earns."""
-    return Claim()
+    """Every discovery earns, but for a retest of amended values."""
+    known = state.get(KNOWN, hypothesis_key(command.question)) if state.core.amendments else None
+    return Claim(follows=known)

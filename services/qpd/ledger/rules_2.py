@@ -4,6 +4,7 @@ import functools
 import re
 from collections.abc import Mapping
 
+from qpd.ledger.changes import unless_amended
 from qpd.ledger.plans import outlined, plans
 from qpd.ledger.questions import hypothesis_key, question_key, variables_key
 from qpd.ledger.state import KNOWN, LOOKS, PARTNERS, QUESTIONS, Claim, State, looks_key
@@ -48,7 +49,7 @@ def check_question(design: Design, question: Question, variables: Mapping[str, V
 def answered_by(state: State, command: RequestTest) -> int | None:
     # Most variables have no known result, and their key is far quicker to make.
     is_known = state.get(KNOWN, hypothesis_key(command.question))
-    return is_known and state.get(QUESTIONS, question_key(command))
+    return is_known and unless_amended(state, state.get(QUESTIONS, question_key(command)))
 
 
 def claim(state: State, command: RequestTest) -> Claim:

@@ -56,6 +56,9 @@ class Core(NamedTuple):
     reserve: int = 0
     deposits: int = 0
     variables: int = 0
+    amendments: int = 0
+    erased: int = 0
+    """Rows that still have their place among the samples or the reserve, and are empty."""
     queue: tuple[int, ...] = ()
     """Waiting requests, by the number of their TestRequested event."""
     open: tuple[int, ...] = ()
@@ -165,6 +168,22 @@ class Deposit(NamedTuple):
     member: str
     rows: int
     digest: str
+    erased: int = 0
+    earlier: tuple[tuple[int, str], ...] = ()
+    """Each event that changed it, with the digest that it had until then."""
+
+    def at(self, event: int) -> "Deposit":
+        """With the digest that it had at an event."""
+        earlier = (digest for until, digest in self.earlier if until > event)
+        return self._replace(digest=next(earlier, self.digest))
+
+
+class Amendment(NamedTuple):
+    event: int
+    unchanged: int
+    """So many of the database's first rows kept their values."""
+    member: str
+    """Whose deposit it was."""
 
 
 @dataclass(frozen=True)
@@ -200,7 +219,9 @@ LAYOUT = Index("layout", Layout)
 DEPOSITS = Index("deposits", Deposit)
 """By position, from 0."""
 DIGESTS = Index("digests", int)
-"""By a deposit's digest: its event."""
+"""By each digest that a deposit has had: the event that gave it."""
+AMENDMENTS = Index("amendments", tuple[Amendment, ...])
+"""By `variable_key`. The empty key has those that changed too many variables to list."""
 
 INDEXES: tuple[Index[Any], ...] = (
     ANSWERS,
@@ -217,6 +238,7 @@ INDEXES: tuple[Index[Any], ...] = (
     LAYOUT,
     DEPOSITS,
     DIGESTS,
+    AMENDMENTS,
 )
 
 

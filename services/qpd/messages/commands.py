@@ -19,12 +19,13 @@ from qpd.messages.fields import (
 )
 from qpd.messages.terms import Outcomes, SamplePrice, Terms
 from qpd.policies.schedule import check_decay
-from qpd.stats.design import Design, Question, Value, is_null
+from qpd.stats.design import Design, Question, Value, VariableName, is_null
 from qpd.stats.facts import Fact, Survey
 from qpd.stats.result import Phrase, Result, Rounded
 from qpd.stats.variables import Variable
 
 MAX_VARIABLES_PER_COMMAND = 4000
+MAX_DEPOSITS_PER_CHANGE = 500
 
 
 class BaseCommand(Value):
@@ -114,6 +115,11 @@ class DescribeVariables(BaseCommand):
     variables: Annotated[
         tuple[Variable, ...], Field(min_length=1, max_length=MAX_VARIABLES_PER_COMMAND)
     ]
+    amended: PositiveCount | None = Field(
+        default=None,
+        exclude_if=is_null,
+        description="The deposit, from 1, whose amendment brought or recoded them.",
+    )
 
 
 class FactOf(Value):
@@ -127,6 +133,11 @@ class DescribeFacts(BaseCommand):
     type: Literal["DescribeFacts"] = "DescribeFacts"
     facts: tuple[FactOf, ...] = ()
     survey: Survey | None = None
+    restated: Literal[True] | None = Field(
+        default=None,
+        exclude_if=is_null,
+        description="They replace facts about earlier parts, whose rows have changed.",
+    )
 
 
 class AttestDeposit(BaseCommand):
@@ -134,6 +145,40 @@ class AttestDeposit(BaseCommand):
     member: Name
     rows: PositiveCount
     digest: Digest = Field(description="A salted commitment to the rows and their order.")
+
+
+class DepositChange(Value):
+    """One deposit, written again. It names no person."""
+
+    deposit: PositiveCount = Field(description="From 1, for the founding deposit.")
+    previous: Digest
+    digest: Digest
+    rows: Count = Field(description="The people who were amended or erased. 0 if only recoded.")
+    unchanged: Count = Field(description="So many of its first rows are as they were.")
+
+
+DepositChanges = Annotated[
+    tuple[DepositChange, ...], Field(min_length=1, max_length=MAX_DEPOSITS_PER_CHANGE)
+]
+
+
+class AmendDeposit(BaseCommand):
+    """Values were corrected or added in the first deposit listed. Any others were recoded."""
+
+    type: Literal["AmendDeposit"] = "AmendDeposit"
+    changes: DepositChanges
+    cells: Annotated[int, Field(ge=1, lt=2**53)]
+    added: Count = Field(description="The variables that are new to the ledger.")
+    variables: tuple[VariableName, ...] | None = Field(
+        default=None, description="The other variables that changed. Null if they are too many."
+    )
+
+
+class EraseRows(BaseCommand):
+    """People were removed. In each deposit the others close up, and its last rows are empty."""
+
+    type: Literal["EraseRows"] = "EraseRows"
+    changes: DepositChanges
 
 
 class RequestTest(BaseCommand):
@@ -212,6 +257,8 @@ Command = Annotated[
     | DescribeVariables
     | DescribeFacts
     | AttestDeposit
+    | AmendDeposit
+    | EraseRows
     | RequestTest
     | WithdrawRequest
     | ReportOutcome

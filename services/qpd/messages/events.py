@@ -75,6 +75,14 @@ class SamplesDeposited(Value):
     samples: Count = Field(description="The database's size. Only the first deposit changes it.")
 
 
+class DepositAmended(Value):
+    type: Literal["DepositAmended"] = "DepositAmended"
+
+
+class RowsErased(Value):
+    type: Literal["RowsErased"] = "RowsErased"
+
+
 class TestRequested(Value):
     """The hypothesis is on record and in the queue. Later events name it by this event's number."""
 
@@ -158,6 +166,8 @@ Body = Annotated[
     | VariablesDescribed
     | FactsDescribed
     | SamplesDeposited
+    | DepositAmended
+    | RowsErased
     | TestRequested
     | RequestWithdrawn
     | RequestRefused

@@ -21,6 +21,7 @@ class Reason(StrEnum):
     DUPLICATE_DEPOSIT = "duplicate_deposit"
     TOO_FEW_ROWS = "too_few_rows"
     TOO_MANY_ROWS = "too_many_rows"
+    INVALID_CHANGE = "invalid_change"
     VARIABLE_CHANGED = "variable_changed"
     INVALID_FACTS = "invalid_facts"
     NO_DATA = "no_data"
@@ -58,6 +59,7 @@ _SENTENCES = {
     Reason.DUPLICATE_DEPOSIT: "these rows were already deposited, at event {event}.",
     Reason.TOO_FEW_ROWS: "the database starts with {initial} rows and this deposit has {rows}.",
     Reason.TOO_MANY_ROWS: "a ledger holds at most {limit} rows.",
+    Reason.INVALID_CHANGE: "the change does not fit deposit {deposit} as it is on record.",
     Reason.VARIABLE_CHANGED: "the kind and existing levels of {name!r} cannot change.",
     Reason.INVALID_FACTS: "facts need rules 2, and must follow on from the last survey.",
     Reason.NO_DATA: "the ledger has no data yet. The custodian must make the first deposit.",

@@ -65,12 +65,14 @@ def record_hash(record: bytes) -> str:
 def format_of(event: Event) -> Literal[1, 2, 3]:
     """The oldest that can hold the event, so that earlier releases read all that they can."""
     match event.cause.command:
-        case commands.DescribeVariables(variables=variables):
-            return 3 if any(each.place or each.codes for each in variables) else 1
+        case commands.AmendDeposit() | commands.EraseRows() | commands.DescribeFacts(restated=True):
+            return 3
+        case commands.DescribeVariables(variables=variables, amended=amended):
+            return 3 if amended or any(each.place or each.codes for each in variables) else 1
     match event.body:
         case TestSettled() as body if body.unrewarded or body.related:
             return 2
-        case TestGranted() as body if body.own_rows is not None:
+        case TestGranted() as body if body.own_rows is not None or body.design:
             return 2
         case RequestRefused(reason=Reason.NO_INFORMING_ROWS):
             return 2

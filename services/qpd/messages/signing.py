@@ -11,7 +11,14 @@ import rfc8785
 from pydantic import TypeAdapter, ValidationError
 
 from qpd.errors import InputError, QpdError
-from qpd.messages.commands import Command, DescribeFacts, DescribeVariables, OpenLedger
+from qpd.messages.commands import (
+    AmendDeposit,
+    Command,
+    DescribeFacts,
+    DescribeVariables,
+    EraseRows,
+    OpenLedger,
+)
 from qpd.messages.keys import PrivateKey, verify
 from qpd.messages.problems import first_problem
 
@@ -101,7 +108,7 @@ def parse_signed(record: bytes | None) -> SignedCommand:
 
 
 def _size_limit(command: Command) -> int:
-    is_catalogue = isinstance(command, DescribeVariables | DescribeFacts)
+    is_catalogue = isinstance(command, DescribeVariables | DescribeFacts | AmendDeposit | EraseRows)
     return MAX_CATALOGUE_BYTES if is_catalogue else MAX_COMMAND_BYTES
 
 

@@ -16,6 +16,8 @@ from qpd.stats.plan import Knots
 Worth = Callable[[Sequence[float]], float]
 """What one row adds to a test, in a site where each side has this mean."""
 
+EVERY_ROW: Knots = ((MAX_SAMPLES, float(MAX_SAMPLES)),)
+
 _STEPS = 8
 _NEGLIGIBLE = 0.015
 """A share of the rows. Within it the default stands, so a request costs what its design does."""
@@ -95,7 +97,7 @@ def informing_rows(
         # Rounded, so that every machine finds the same figures.
         knots.append((size, max(round(rows - (model.terms if model else 0), 4), 0.0)))
     if all(abs(rows - size) <= _NEGLIGIBLE * size for size, rows in knots):
-        return ((MAX_SAMPLES, float(MAX_SAMPLES)),)
+        return EVERY_ROW
     # L(n) must never rise, and more rows can dilute a site a little.
     lowest = itertools.accumulate((rows for _, rows in reversed(knots)), min)
     knots = [(size, rows) for (size, _), rows in zip(knots, list(lowest)[::-1], strict=True)]

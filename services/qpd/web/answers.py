@@ -5,8 +5,9 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from qpd.client.answers import HistoryEntry, Outcome
+from qpd.ledger.changes import amended_since
 from qpd.ledger.narration import from_log, timestamp
-from qpd.ledger.state import Request
+from qpd.ledger.state import Request, State
 from qpd.messages import events
 from qpd.messages.commands import RequestTest
 from qpd.messages.records import parse_record
@@ -27,6 +28,8 @@ _IN_GENERAL = {
     "VariablesDescribed": "Variables were catalogued",
     "FactsDescribed": "Facts about variables were catalogued",
     "SamplesDeposited": "Samples were deposited",
+    "DepositAmended": "A deposit was amended",
+    "RowsErased": "Rows were erased",
     "TestRequested": "A test was requested",
     "RequestWithdrawn": "A request was withdrawn",
     "RequestRefused": "A request was refused",
@@ -59,6 +62,7 @@ class Totals(Answer):
     queued: int
     members: int
     variables: int
+    erased: int = Field(default=0, description="Of the samples and the reserve: now empty rows.")
 
 
 class LedgerSummary(Current):
@@ -90,6 +94,7 @@ class LedgerSummary(Current):
                 queued=len(core.queue),
                 members=sum(account.active for account in core.accounts.values()) - 1,
                 variables=core.variables,
+                erased=core.erased,
             )
         return cls(
             event=head.chain.size,
@@ -114,14 +119,14 @@ class Asked(Answer):
     outcome: Outcome
 
     @classmethod
-    def of(cls, request: Request) -> "Asked":
+    def of(cls, request: Request, state: State) -> "Asked":
         command: RequestTest = request.command
         return cls(
             number=request.number,
             stage=progress_of(request),
             design=command.design,
             question=command.question,
-            outcome=Outcome.of(request),
+            outcome=Outcome.of(request, amended_since(state, request)),
         )
 
 

@@ -12,7 +12,7 @@ from qpd.errors import QpdError, Refused
 from qpd.home import Home
 from qpd.log.book import Book
 from qpd.log.sqlite import SqliteLog
-from qpd.messages.commands import AttestDeposit
+from qpd.messages.commands import AmendDeposit, AttestDeposit, EraseRows
 from qpd.messages.signing import DeadLetter, SignedCommand
 from qpd.processor.step import now_ms
 
@@ -50,9 +50,12 @@ class FolderGateway:
     def submit(self, signed: SignedCommand) -> None:
         command = signed.command
         # Tests on rows that are not here could never run, and each would spend its level.
-        if isinstance(command, AttestDeposit) and command.digest not in self._store.digests():
+        digests = [command.digest] if isinstance(command, AttestDeposit) else []
+        if isinstance(command, AmendDeposit | EraseRows):
+            digests = [change.digest for change in command.changes]
+        if digests and self._store.lacks(digests):
             raise Refused(
-                "the server's folder does not hold these rows. Deposit them there.", "rows_missing"
+                "the server's folder does not hold these rows. Work on them there.", "rows_missing"
             )
         self._connection.send([signed])
         self._wanted.set()

@@ -94,7 +94,7 @@ def _needs_state(visit: Visit, named: Collection[str]) -> bool:
     """Most quotes are for a design alone, and read nothing. The catalogue is not public."""
     if named:
         visit.need_details()
-    return bool(named) or visit.core.terms.independent
+    return bool(named) or visit.core.terms.independent or visit.core.erased > 0
 
 
 async def _with_state(visit: Visit, moment: Moment, work: Callable[[State], T]) -> T:

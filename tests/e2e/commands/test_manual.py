@@ -60,6 +60,13 @@ def test_the_page_on_designs(tmp_path):
     assert "The rows that south deposited are left out." in shown
 
 
+def test_the_page_on_changes(tmp_path):
+    shown = run(tmp_path, "bash", "-euc", "\n".join(blocks("docs/changes.md", "sh")))
+    assert all(quoted in shown for quoted in blocks("docs/changes.md", "text"))
+    assert "This is a follow-up of first" in shown
+    assert "can no longer be recomputed" in shown
+
+
 def test_the_python_page(tmp_path):
     shown = run(tmp_path, sys.executable, "-c", "\n".join(blocks("docs/python.md", "python")))
     assert shown.startswith("True ")

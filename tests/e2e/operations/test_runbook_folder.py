@@ -1,10 +1,12 @@
 """docs/runbook.md, for a ledger in one folder."""
 
+import shutil
 from contextlib import closing
 
 import pytest
 
 from qpd import Ledger
+from tests.support.changes import founders
 from tests.support.cli import qpd
 from tests.support.pages import run_section
 from tests.support.simulated import request_for, write_cohort
@@ -48,3 +50,16 @@ def test_every_key_can_be_replaced_in_one_step(home):
         path.unlink()
     assert qpd(*request_for("change"), "--home", home).json["discovery"]
     assert qpd("audit", "--data", home, "--json", "--home", home).json["ok"]
+
+
+def test_rows_from_before_an_erasure_catch_up(tmp_path):
+    home, ids = tmp_path / "ledger", tmp_path / "ids.txt"
+    ids.write_text("f007\n")
+    with Ledger.create(home, founders()) as ledger:
+        shutil.copytree(home / "data", tmp_path / "old")
+        event = ledger.erase(ids).event
+        shutil.rmtree(home / "data")
+        (tmp_path / "old").rename(home / "data")
+        assert not ledger.audit(data=home).ok
+        run_section("runbook.md", "After an erasure", tmp_path, QPD_HOME=home, IDS=ids)
+        assert ledger.status().events == event

@@ -205,7 +205,7 @@ def test_cases_that_join_a_site_do_not_give_away_its_null_variants(tmp_path):
 
 def test_facts_that_a_crash_left_out_are_published_once_by_the_next_command(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(deposits, "_publish_facts", lambda *_: None)
+        patch.setattr(deposits, "publish_facts", lambda *_: None)
         ledger_of(tmp_path / "ledger", [cohort(300)]).close()
     for _ in range(2):
         with Ledger.open(tmp_path / "ledger") as ledger:

@@ -63,7 +63,7 @@ def code_labels(
         if declared or case or key in _COMMON or people.get(key, RARE) >= RARE:
             levels.append(label)
         else:
-            levels.append(f"(rare label {len(levels) + 1})")
+            levels.append(mask(len(levels)))
             masked.append(label)
     if masked:
         notes.append(
@@ -86,13 +86,21 @@ def _first_order(cells: Cells, keys: list[str], case: str | None) -> list[str]:
     elif len(keys) > 2:
         return keys
     elif len(keys) == 2:
-        return sorted(keys, key=lambda key: (key in _CASES) - _denies(key, keys))
+        return case_last(keys)
     elif keys[0] in _CASES:
         case = keys[0]
     else:
         return keys
     partner = next((control for control, other in _PAIRS if other == case), f"not {case}")
     return [next((key for key in keys if key != case), partner), case]
+
+
+def case_last(keys: list[str]) -> list[str]:
+    return sorted(keys, key=lambda key: (key in _CASES) - _denies(key, keys))
+
+
+def mask(place: int) -> str:
+    return f"(rare label {place + 1})"
 
 
 def _denies(key: str, keys: list[str]) -> bool:

@@ -40,7 +40,7 @@ def code_numbers(
             f"{cells.kind_flag('genotype')}."
         )
     values = cells.spread(numbers)
-    coding = (known or Coding(cells.name, "number"))._replace(levels=_levels(values, known))
+    coding = (known or Coding(cells.name, "number"))._replace(levels=public_levels(values, known))
     if len(coding.levels) == 2:
         return Coded(coding, values, f"{coding.levels[1]} is the case, {coding.levels[0]} is not")
     return Coded(coding, values, ", ".join(coding.levels))
@@ -136,7 +136,7 @@ def _keep_two_levels(cells: Cells, numbers: Numbers, known: Coding) -> None:
         )
 
 
-def _levels(values: Numbers, known: Coding | None) -> tuple[str, ...]:
+def public_levels(values: Numbers, known: Coding | None) -> tuple[str, ...]:
     """The few whole numbers held. They are public, so none may be one person's measurement."""
     if known and not known.levels:
         return ()

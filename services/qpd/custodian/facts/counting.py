@@ -10,7 +10,7 @@ from qpd.custodian.facts.bands import Tally, rounded_down, with_rare_pooled
 from qpd.custodian.facts.due import least_rows
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.storage.packing import NO_CALL, unpack, unpack_calls
-from qpd.custodian.storage.reader import KEPT_OPEN, DepositReader
+from qpd.custodian.storage.reader import KEPT_OPEN, Catalogue, DepositReader
 from qpd.stats.facts import MOST_PARTS, Part
 from qpd.stats.sample import Codes, Floats
 from qpd.stats.variables import variable_key
@@ -26,6 +26,9 @@ Counts = NDArray[np.int64]
 
 
 class SurveyRows:
+    amended: Catalogue | None = None
+    """The whole store's, if an amendment may have recoded what these deposits hold."""
+
     def __init__(
         self, deposits: Sequence[DepositReader], sites: Codes, earlier: Counter[int], min_group: int
     ) -> None:
@@ -55,7 +58,7 @@ class SurveyRows:
     def column(self, key: str) -> tuple[Coding | None, Floats]:
         coding, pieces = None, []
         for place, reader in enumerate(self._deposits):
-            rows = reader.manifest.rows
+            rows = reader.manifest.remaining
             if entry := reader.find(key):
                 coding = entry.coding
                 pieces.append(unpack(entry.coding, reader.values(entry), rows))
@@ -63,12 +66,13 @@ class SurveyRows:
                 pieces.append(np.full(rows, np.nan))
             if place >= KEPT_OPEN:
                 reader.close()
-        return coding, np.concatenate(pieces)
+        amended = coding and self.amended and self.amended.find(key)
+        return amended or coding, np.concatenate(pieces)
 
     def all_tallies(self, keys: Iterable[str]) -> Iterator[tuple[str, list[Tally]]]:
         """Those of the usual deposit's genotypes are read in one pass, and never unpacked."""
         done = set()
-        if len(self._deposits) == self._sites == 1:
+        if len(self._deposits) == self._sites == 1 and not self._deposits[0].manifest.erased:
             [reader], padding = self._deposits, -self.size % 4
             for entry in reader.entries():
                 if entry.coding.kind == "genotype":

@@ -25,9 +25,9 @@ def next_survey(state: State, store: SampleStore | None = None) -> int | None:
     described, waiting = layout.surveys[-1][0] if layout.surveys else 0, 0
     deposits = state.all_deposits()
     for number, deposit in enumerate(deposits[layout.surveyed :], layout.surveyed + 1):
-        waiting += deposit.rows
-        is_worth_it = deposit.rows >= _LARGE or waiting >= min(described / 2, _LONGEST_WAIT)
-        is_private = deposit.rows >= terms.min_group and waiting >= least_rows(terms.min_group)
+        waiting += (rows := deposit.rows - deposit.erased)
+        is_worth_it = rows >= _LARGE or waiting >= min(described / 2, _LONGEST_WAIT)
+        is_private = rows >= terms.min_group and waiting >= least_rows(terms.min_group)
         if is_private and not is_worth_it and store is not None:
             last = deposits[layout.surveyed - 1]
             is_worth_it = _variables(store, deposit.digest) != _variables(store, last.digest)

@@ -13,7 +13,8 @@ from qpd.custodian.facts.bands import Tally, differs_clearly, fact_of, is_near
 from qpd.custodian.facts.counting import SurveyRows
 from qpd.custodian.facts.due import least_rows
 from qpd.custodian.facts.explained import strong_covariates
-from qpd.custodian.sites import sites_of
+from qpd.custodian.sites import remaining_sites
+from qpd.custodian.storage.reader import Catalogue, latest_habits
 from qpd.custodian.store import SampleStore
 from qpd.ledger.layout import Layout
 from qpd.messages.commands import DescribeFacts, FactOf
@@ -26,7 +27,7 @@ from qpd.stats.variables import variable_key
 Published = Callable[[Sequence[str]], Sequence[Sequence[Fact]]]
 """The facts on record for each of these keys."""
 
-_AT_ONCE = 2000
+AT_ONCE = 2000
 _MOST_EXPLAINED = 40
 _BATCH_BYTES = MAX_CATALOGUE_BYTES // 2
 """The rest of a record is room for one more fact and a survey, however long their names are."""
@@ -50,20 +51,22 @@ def survey_commands(
             version=1, ledger=ledger, sender=CUSTODIAN, id=id, facts=facts, survey=survey
         )
 
-    sites = sites_of(store, digests)
+    sites = remaining_sites(store, digests)
     earlier: Counter[int] = Counter()
     for codes in sites[: layout.surveyed]:
         earlier.update(dict(zip(*(a.tolist() for a in np.unique_counts(codes)), strict=True)))
-    with store.opened(digests[layout.surveyed :]) as deposits:
+    with store.opened(digests) as deposits:
         new = np.concatenate(sites[layout.surveyed :])
-        rows = SurveyRows(deposits, new, earlier, terms.min_group)
-        columns = [variable_key(name) for name in deposits[-1].details().habits.columns]
+        rows = SurveyRows(deposits[layout.surveyed :], new, earlier, terms.min_group)
+        if any(each.manifest.since for each in deposits):
+            rows.amended = Catalogue(deposits)
+        columns = [variable_key(name) for name in latest_habits(deposits).columns]
         explained = _explained(rows, columns, terms, layout)
         surveyor = _Surveyor(rows, layout, terms.min_group, published)
         surveyor.compare_sites(columns)
-        batches = _batches(surveyor.changes(keys))
-        last = next(batches)
-        for batch in batches:
+        parts = batches(surveyor.changes(keys))
+        last = next(parts)
+        for batch in parts:
             yield command(last)
             last = batch
         yield command(last, Survey(deposits=len(digests), parts=rows.parts, explained=explained))
@@ -133,13 +136,13 @@ class _Surveyor:
         self, counted: Iterator[tuple[str, list[Tally]]]
     ) -> Iterator[tuple[str, list[Tally], list[Fact]]]:
         """The facts of an unfinished try at this survey are left out."""
-        while chunk := dict(itertools.islice(counted, _AT_ONCE)):
+        while chunk := dict(itertools.islice(counted, AT_ONCE)):
             found = self._published(list(chunk)) if self._first else [()] * len(chunk)
             for (key, tallies), facts in zip(chunk.items(), found, strict=True):
                 yield key, tallies, [fact for fact in facts if fact.part < self._first]
 
 
-def _batches(changes: Iterable[tuple[Fact, str]]) -> Iterator[tuple[FactOf, ...]]:
+def batches(changes: Iterable[tuple[Fact, str]]) -> Iterator[tuple[FactOf, ...]]:
     """As many as fit a record, and at least one batch."""
     groups: defaultdict[Fact, list[str]] = defaultdict(list)
     used = 0

@@ -134,7 +134,8 @@ class _Custodian:
         for ledger, home in self._folders.homes.items():
             state = _live_state(replica, ledger)
             try:
-                if state and unattested(SampleStore(home.data), state):
+                store = SampleStore(home.data)
+                if state and (unattested(store, state) or store.change()):
                     homes.append(home)
             except QpdError as error:
                 _log.error("A store cannot be read", extra={"ledger": ledger, "problem": error})

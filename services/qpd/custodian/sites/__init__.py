@@ -17,3 +17,10 @@ def sites_of(store: "SampleStore", digests: Sequence[str]) -> list["Codes"]:
 
     with store.opened(digests) as deposits:
         return SiteRegister(deposits).of_rows
+
+
+def remaining_sites(store: "SampleStore", digests: Sequence[str]) -> list["Codes"]:
+    """The same, without erased rows."""
+    with store.opened(digests) as deposits:
+        pairs = zip(sites_of(store, digests), deposits, strict=True)
+        return [sites[: reader.manifest.remaining] for sites, reader in pairs]

@@ -66,6 +66,10 @@ class Manifest(BaseModel):
     """Of the latest amendment."""
 
     @property
+    def remaining(self) -> int:
+        return self.rows - self.erased
+
+    @property
     def version(self) -> int:
         """The oldest format that holds the deposit, so that older releases read what they can."""
         return 3 if self.newer_entries or self.replaces else 2 if self.sites else 1
@@ -82,6 +86,10 @@ class Manifest(BaseModel):
         body = self.model_dump_json()
         checksum = hashlib.sha256(body.encode()).hexdigest()
         return f'{{"version":{self.version},"checksum":"{checksum}","deposit":\n{body}\n}}'.encode()
+
+
+def folder_name(number: int, digest: str) -> str:
+    return f"{number:06}-{digest}"
 
 
 def damaged(folder: Path, what: str) -> IntegrityError:

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from qpd.custodian.storage.entry import Coding, Entry, Since, stored_size
 from qpd.custodian.storage.manifest import (
@@ -20,6 +20,9 @@ from qpd.custodian.storage.manifest import (
     damaged,
 )
 from qpd.custodian.wording import quoted
+
+if TYPE_CHECKING:
+    from qpd.stats.sample import Floats
 
 KEPT_OPEN = 64
 """A store may hold more deposits than a process may have files open."""
@@ -94,6 +97,15 @@ class DepositReader:
         if hashlib.sha256(stored).hexdigest() != entry.checksum:
             raise damaged(self.folder, f"the values of {quoted(entry.coding.name)} have changed")
         return stored
+
+    def column(self, entry: Entry) -> "Floats":
+        from qpd.custodian.storage.packing import unpack
+
+        return unpack(entry.coding, self.values(entry), self.manifest.rows)
+
+    def amended(self) -> Iterator[Coding]:
+        """The variables that its latest amendment changed or brought."""
+        return (each.coding for each in self.entries() if each.since == self.manifest.since != ())
 
     def people(self) -> bytes:
         return self._whole(PEOPLE, self.manifest.people_hash)

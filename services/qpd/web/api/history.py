@@ -75,7 +75,9 @@ def list_requests(
 def get_request(visit: PrivateVisit, number: RequestNumber) -> OneRequest:
     """One request. Needs a token."""
     with visit.view() as view:
-        return OneRequest(event=view.event, **dict(Asked.of(find_request(view, number))))
+        return OneRequest(
+            event=view.event, **dict(Asked.of(find_request(view, number), view.state))
+        )
 
 
 def history_of(
@@ -95,7 +97,7 @@ def history_of(
 
 
 def requests_of(view: View, window: Window, member: str | None, stage: Progress | None) -> Requests:
-    found = [Asked.of(request) for request in view.requests(window, member, stage)]
+    found = [Asked.of(request, view.state) for request in view.requests(window, member, stage)]
     following = next_page(window, [each.number for each in found])
     return Requests(event=view.event, requests=found, next=following)
 

@@ -106,7 +106,7 @@ def queue_of(view: View, limit: int, with_details: bool) -> Queue:
         Place(
             number=number,
             running=number in core.open,
-            request=Asked.of(view.state.request(number)) if with_details else None,
+            request=Asked.of(view.state.request(number), view.state) if with_details else None,
         )
         for number in (*core.open, *core.queue)[:limit]
     ]

@@ -22,6 +22,8 @@ EventType = Literal[
     "VariablesDescribed",
     "FactsDescribed",
     "SamplesDeposited",
+    "DepositAmended",
+    "RowsErased",
     "TestRequested",
     "RequestWithdrawn",
     "RequestRefused",

@@ -63,8 +63,9 @@ def test(visit: PrivateVisit, number: RequestNumber) -> Response:
         request = find_request(view, number)
         numbers = (number, request.grant and request.grant.event, request.closing_event)
         entries = [entry_of(view.record(each) or b"", True) for each in numbers if each]
+        asked = Asked.of(request, view.state)
     family = describe_design(request.grant.design if request.grant else request.command.design)
-    return draw(visit.request, "test", asked=Asked.of(request), entries=entries, family=family)
+    return draw(visit.request, "test", asked=asked, entries=entries, family=family)
 
 
 def members(visit: PrivateVisit) -> Response:

@@ -1,0 +1,1 @@
+"""Amending deposits and erasing people. Each writes deposits again, beside the old ones."""
