@@ -60,7 +60,7 @@ def open_cohort(source: "DataSource", options: ReadOptions, habits: Habits) -> C
     present = [column.name for part in cohort.parts for column in part.table.columns]
     keys = set(map(variable_key, present))
     for name in options.named_columns():
-        may_be_variant = cohort.genotypes and options.kinds.get(name) == "skip"
+        may_be_variant = cohort.genotypes and options.kinds.get(name) in ("skip", "genotype")
         if variable_key(name) not in keys and not may_be_variant:
             raise InputError(f"There is no column {quoted(name)}. {did_you_mean(name, present)}")
     return cohort

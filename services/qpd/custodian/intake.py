@@ -158,7 +158,9 @@ class _Intake:
                 coding, values = coded.coding, part.in_cohort_order(coded.values)[order]
                 missing = int(np.isnan(values).sum())
                 self._filled |= ~np.isnan(values)
+                key = variable_key(coding.name)  # A column `rs1_A` is the variant `rs1`.
                 self._stored_columns[key] = coding
+                self._aligner.offer_column(coding, values)
                 if self._chooser:
                     self._chooser.status.offer(coding, values)
                 if not self._find(key):

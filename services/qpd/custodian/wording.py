@@ -3,6 +3,7 @@
 import difflib
 import shlex
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 from qpd.stats.variables import variable_key
 
@@ -41,3 +42,24 @@ def nearest(name: str, names: Iterable[str], cutoff: float = 0.6) -> str | None:
 def did_you_mean(name: str, names: Sequence[str]) -> str:
     close = nearest(name, names)
     return f"Did you mean {quoted(close)}?" if close else f"There are {listed(names)}."
+
+
+@dataclass(slots=True)
+class Tally:
+    """A count of variants, with the first few names."""
+
+    total: int = 0
+    names: list[str] = field(default_factory=list)
+
+    def add(self, name: str) -> None:
+        self.total += 1
+        if len(self.names) < 6:
+            self.names.append(name)
+
+    def __str__(self) -> str:
+        return f"{counted(self.total, 'variant')} ({listed(self.names, self.total)})"
+
+
+def notes_on(*findings: tuple[Tally, str]) -> list[str]:
+    """Each text whose tally is not empty, with the tally in the place of its braces."""
+    return [text.format(tally) for tally, text in findings if tally.total]

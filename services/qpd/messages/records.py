@@ -67,8 +67,11 @@ def format_of(event: Event) -> Literal[1, 2, 3]:
     match event.cause.command:
         case commands.AmendDeposit() | commands.EraseRows() | commands.DescribeFacts(restated=True):
             return 3
+        case commands.DescribeFacts(facts=facts) if any(each.fact.quality < 1 for each in facts):
+            return 3
         case commands.DescribeVariables(variables=variables, amended=amended):
-            return 3 if amended or any(each.place or each.codes for each in variables) else 1
+            is_newer = any(each.place or each.codes or each.imputed for each in variables)
+            return 3 if amended or is_newer else 1
     match event.body:
         case TestSettled() as body if body.unrewarded or body.related:
             return 2

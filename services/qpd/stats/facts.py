@@ -31,6 +31,11 @@ class Fact(Value):
     within: Share = Field(
         default=1.0, description="Where sites are pooled: the share of its variance within them."
     )
+    quality: Share = Field(
+        default=1.0,
+        exclude_if=lambda quality: quality == 1,
+        description="Of dosages: their variance over that of true genotypes, 2 f (1 - f).",
+    )
 
     def share_of(self, label: str) -> float:
         return next((share for level, share in self.shares if level == label), 0.0)

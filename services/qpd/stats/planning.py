@@ -242,6 +242,8 @@ def _stretches(
             complete *= facts[condition.name].share_of(level)
         own = [facts[tested[side.role]] for side in sides]
         complete *= math.prod(fact.within for fact in own)
+        if design.test == "snp":  # Its effect is per copy. The others' are per standard deviation.
+            complete *= math.prod(fact.quality for fact in own)
         means = tuple(side.mean(fact) for side, fact in zip(sides, own, strict=True))
         return Slice(part.site, complete, means, part.sites)
 

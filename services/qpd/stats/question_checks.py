@@ -55,11 +55,21 @@ def _check_distinct(question: Question) -> None:
 def check_kinds(info: FamilyInfo, by_role: Mapping[str, Variable]) -> None:
     for role in info.roles:
         variable = by_role.get(role.name)
+        if variable is not None and role.needs == "groups":
+            _check_not_imputed(variable, f"{role.flag} of the {info.name} test")
         if variable is not None and not _fits(role.needs, variable):
             raise QuestionError(
                 f"{role.flag} of the {info.name} test must be {_WANTED[role.needs]}, "
                 f"but {variable.name!r} is {_described(variable)}."
             )
+
+
+def _check_not_imputed(variable: Variable, use: str) -> None:
+    if variable.imputed:
+        raise QuestionError(
+            f"{use} splits the rows into groups, but {variable.name!r} holds imputed dosages, "
+            "which are not whole numbers. Use it as a number, as snp and regression do."
+        )
 
 
 def categorical_keys(question: Question) -> frozenset[str]:
@@ -71,6 +81,8 @@ def check_covariates(question: Question, variables: Mapping[str, Variable]) -> N
     terms, categorical = 0, categorical_keys(question)
     for name in question.covariates:
         is_category = variables[name].kind == "category" or variable_key(name) in categorical
+        if is_category:
+            _check_not_imputed(variables[name], "--categorical")
         classes = class_count(variables[name]) if is_category else 0
         terms += classes - 1 if classes else 1
     if terms > MOST_TERMS:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from qpd.stats.categorical import with_categories
 from qpd.stats.column import Column
 from qpd.stats.design import Design, Question
+from qpd.stats.dosages import effective_carriers, is_dosage
 from qpd.stats.exact.textbook import MOST_EXCESS
 from qpd.stats.family import Family
 from qpd.stats.result import Result, Untestable
@@ -80,6 +81,8 @@ class Sample:
 
     def classes(self, role: str) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """Each row's class and each class's size. Classes that do not occur are left out."""
+        if is_dosage(self.tested[role]):
+            raise Untestable("not_genotype", f"{self.name(role)!r} holds dosages, not groups.")
         _, codes, sizes = np.unique(self.values(role), return_inverse=True, return_counts=True)
         if len(sizes) < 2:
             raise no_variation(self.name(role))
@@ -140,6 +143,11 @@ class Sample:
             raise FloatingPointError("the p-value is not finite")
         direction: Literal["positive", "negative", "none"] = (
             "positive" if sign > 0 else "negative" if sign < 0 else "none"
+        )
+        # Nearly all dosages differ a little, so `singles_out` cannot see that carriers are few.
+        withhold = withhold or any(
+            is_dosage(column) and effective_carriers(column.values, self.strata) < self.min_group
+            for column in self.tested.values()
         )
         estimate = None if withhold else _finite(estimate)
         return Result(

@@ -12,13 +12,16 @@ from numpy.typing import NDArray
 from scipy import special
 
 from qpd.stats.column import Column
+from qpd.stats.dosages import as_counts, is_dosage
 from qpd.stats.strata import Codes, Floats, Mask, counts_by
+from qpd.stats.variables import Variable
 
 _PLACE_ON_X = re.compile(r"(chr)?(x|23)[:_]\d", re.IGNORECASE)
 CLEARLY_ON_X = math.log(100)
 MAYBE_ON_X = math.log(1 / 3)
 """Below these odds, the genotypes fit the pooled test's null better than they fit X."""
 _MISCALLED = 0.005
+_NEARLY_CALLS = 0.002
 _ONE_COPY_CODINGS = ((0, 2), (0, 1), (1, 2))
 _CLEAR_DEPARTURE = 4.0
 """In standard errors. Three variants in 100,000 that are in Hardy-Weinberg proportions pass it."""
@@ -30,11 +33,22 @@ def sex_codes(sex: Column) -> Codes:
     return np.where(known, sex.values != sex.values[known].min(initial=math.inf), 2)
 
 
+def is_placed_on_x(variable: Variable) -> bool:
+    return bool(_PLACE_ON_X.match(variable.place or variable.name))
+
+
 def log_odds_of_x(variant: Column, sexes: Codes, sites: Codes) -> float:
     """By the name, or by the genotypes of the two sexes. No outcome plays a part."""
     if _PLACE_ON_X.match(variant.variable.name):
         return math.inf
     copies = variant.values
+    if is_dosage(variant):
+        if variant.variable.place:
+            return math.inf if is_placed_on_x(variant.variable) else -math.inf
+        # Uncertain dosages hide that men have one copy, so the odds are even.
+        if np.nanmean(np.abs(copies - np.rint(copies))) > _NEARLY_CALLS:
+            return 0.0
+        copies = np.rint(copies)
     rows = ((copies == 0) | (copies == 1) | (copies == 2)) & (sexes < 2)
     tables = counts_by(sites[rows], 3 * sexes[rows] + copies[rows].astype(np.intp), 6)
     tables = tables[tables.any(1)].reshape(-1, 2, 3)
@@ -64,17 +78,19 @@ def _log_ratios(tables: NDArray[np.int64]) -> Floats:
     return np.asarray(best - alike)
 
 
-def variance_ratio(copies: Floats, cases: Mask, strata: Codes, unsexed: Mask) -> float:
+def variance_ratio(
+    copies: Floats, cases: Mask, strata: Codes, unsexed: Mask, is_on_x: bool = False
+) -> float:
     """How many times the trend statistic's variance exceeds the pooled one, if sexes are mixed.
 
     A genotype's variance is 2pq (1 + F), where F is the share of heterozygotes that are missing.
     Men coded 0 and 2 raise F, so cases and controls each get their own. That is done only for the
-    `unsexed` rows, and only if they clearly lack heterozygotes.
+    `unsexed` rows, and only if they clearly lack heterozygotes. Imputation can hide that lack, so
+    dosages that are known to be on X need not show it.
     """
     width = int(strata.max()) + 1
     cells = (2 * unsexed + cases) * width + strata
-    tables = np.bincount(3 * cells + copies.astype(np.intp), minlength=12 * width)
-    tables = tables.reshape(2, 2, width, 3)
+    tables = as_counts(copies, cells, 4 * width).reshape(2, 2, width, 3)
     sizes = tables.sum((0, 3))
     share = sizes[1] / np.maximum(sizes.sum(0), 1)
     mixed = tables[1]
@@ -82,7 +98,8 @@ def variance_ratio(copies: Floats, cases: Mask, strata: Codes, unsexed: Mask) ->
     missing = float(whole.sum() - mixed[..., 1].sum())
     # Under Hardy-Weinberg proportions, F times the root of the rows is standard normal.
     rows = mixed.sum((0, 2))
-    if missing <= _CLEAR_DEPARTURE * math.sqrt(max((whole**2 / np.maximum(rows, 1)).sum(), 1)):
+    chance = math.sqrt(max((whole**2 / np.maximum(rows, 1)).sum(), 1))
+    if missing <= _CLEAR_DEPARTURE * chance and not is_on_x:
         return 1.0
     variances = 2 * expected - mixed[..., 1]
     own, pooled = np.stack([share**2, (1 - share) ** 2]), share * (1 - share)
@@ -95,7 +112,7 @@ def variance_ratio(copies: Floats, cases: Mask, strata: Codes, unsexed: Mask) ->
     )
 
 
-def _expected_heterozygotes(tables: NDArray[np.int64]) -> Floats:
+def _expected_heterozygotes(tables: Floats) -> Floats:
     """Their mean number given the counts of the two alleles."""
     counted, other = tables[..., 1] + 2 * tables[..., 2], tables[..., 1] + 2 * tables[..., 0]
     return np.asarray(counted * other / np.maximum(counted + other - 1, 1))

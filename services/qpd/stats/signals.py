@@ -13,6 +13,7 @@ import numpy as np
 from qpd.stats.column import Column
 from qpd.stats.covariates import covariate_basis, standardised
 from qpd.stats.design import Question
+from qpd.stats.dosages import is_dosage
 from qpd.stats.registry import describe, must_vary, null_kind
 from qpd.stats.result import Untestable
 from qpd.stats.sample import Sample, sample_of
@@ -136,7 +137,9 @@ def _raw_sides(test: str, sample: Sample) -> list[Floats]:
     if "event" in sample.tested:
         return [_scaled(_excess_events(sample)), _indicators(sample.values("by"))]
     return [
-        (_indicators if role.needs == "groups" else _scaled)(sample.values(role.name))
+        _groups(sample.tested[role.name])
+        if role.needs == "groups"
+        else _scaled(sample.values(role.name))
         for role in describe(test).roles
         if role.name in sample.tested
     ]
@@ -144,6 +147,11 @@ def _raw_sides(test: str, sample: Sample) -> list[Floats]:
 
 def _scaled(values: Floats) -> Floats:
     return standardised(values)[0].reshape(-1, 1)
+
+
+def _groups(column: Column) -> Floats:
+    """A variant that was tested as groups may have gained dosages since."""
+    return _indicators(np.rint(column.values) if is_dosage(column) else column.values)
 
 
 def _indicators(values: Floats) -> Floats:

@@ -6,6 +6,7 @@ from qpd.stats.column import Column
 from qpd.stats.contrasts import BOOTSTRAP, SANDWICH, Cells, Errors, Statistic
 from qpd.stats.covariates import covariate_basis, standardised
 from qpd.stats.design import Alternative
+from qpd.stats.dosages import is_dosage
 from qpd.stats.exact.coarse import coarse_scores, yes_or_no
 from qpd.stats.exact.logistic import logistic_test
 from qpd.stats.exact.textbook import PValue
@@ -38,7 +39,8 @@ def guarded_slope(
 
 
 def _is_counts(column: Column) -> bool:
-    return column.variable.kind == "genotype" or yes_or_no(column.values) is not None
+    is_called = column.variable.kind == "genotype" and not is_dosage(column)
+    return is_called or yes_or_no(column.values) is not None
 
 
 def as_guards(counted: PValue | None) -> list[Inference]:

@@ -38,6 +38,11 @@ class Variable(Value):
         exclude_if=operator.not_,
         description="What to call each level in a result, where the levels are not the file's own.",
     )
+    imputed: bool = Field(
+        default=False,
+        exclude_if=operator.not_,
+        description="Whether some rows of a genotype hold dosages, which need not be whole.",
+    )
 
 
 _CHROMOSOMES = {"23": "X", "24": "Y", "25": "X", "XY": "X", "PAR1": "X", "PAR2": "X"}
@@ -52,7 +57,7 @@ def place_of(chromosome: str, position: int) -> str | None:
     )
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=8192)
 def variable_key(name: str) -> str:
     """The form in which names are compared: letter case and spacing make no difference."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

@@ -47,7 +47,9 @@ def table(name, cells, delimiter="\t"):
         ("rs1", "1 1 0 2 0 -9", {}, ("other", "counted"), [1, 1, 0, 2, 0, None]),
         ("rs1", "0/1 1|1 ./. ./1", {}, ("other", "counted"), [1, 2, None, None]),
         ("rs1", "II ID DD II", {}, ("I", "D"), [0, 1, 2, 0]),
-        ("rs1", "0.1 1 2 0", {}, (), [0.1, 1, 2, 0]),
+        ("rs1", "0.125 1 2 0 -9", {}, ("other", "counted"), [0.125, 1, 2, 0, None]),
+        ("rs1", "0.1 1 2 0", {"kinds": {"rs1": "number"}}, (), [0.1, 1, 2, 0]),
+        ("rs1_score", "0.1 1 7.5 0", {}, (), [0.1, 1, 7.5, 0]),
     ],
 )
 def test_cells_are_read_as_meant(shelf, name, cells, options, levels, values):

@@ -74,7 +74,8 @@ def test_a_later_set_is_aligned_by_name_and_allele(shelf):
     assert shelf.values("rs2") == [*COUNTS[1], 0, 1, 2, 2, 2]
     assert list(deposit.variables()) == []
     assert "other strand, and turned to the ledger's: 1 variant ('RS2')" in notes(deposit)
-    assert "cannot be told for A/T and C/G: 1 variant ('rs3')" in notes(deposit)
+    assert "the strand of A/T or C/G is in doubt: 1 variant ('rs3')" in notes(deposit)
+    assert shelf.values("rs3")[5:] == [None] * 5
 
 
 def test_alleles_that_clash_are_never_merged(shelf):
@@ -197,7 +198,7 @@ WHOLE = vcf_text("a b", *(f"rs{number} A G 0/1 1/1" for number in range(3000)))
         (vcf_text("a b", "rs1 A G 0/0 .//"), "Record 1 "),
         (vcf_text("a b", "rs1 A G 0/0:1 x:2").replace("\tGT", "\tGT:XX"), "Record 1 "),
         (vcf_text("a b"), "no record"),
-        (WHOLE.replace("\tGT\t", "\tDS\t"), "no record with genotype calls"),
+        (WHOLE.replace("\tGT\t", "\tAD\t"), "no record with genotype calls"),
         (WHOLE.replace("\t", " "), "tabs"),
         (WHOLE[:-3], "cut short"),
         (gzip.compress(WHOLE.encode())[:-3000], "cannot be read|cut short"),

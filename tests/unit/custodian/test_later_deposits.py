@@ -104,7 +104,10 @@ def test_a_change_of_coding_is_asked_about(shelf, name, first, second, options, 
 
 def test_a_strand_that_cannot_be_told_is_flagged(shelf):
     shelf.add(column("rs1", "AA " * 25 + "AT", 0))
-    found = notes(shelf.add(column("rs1", "TT " * 25 + "AT", 100)))
+    later = column("rs1", "TT " * 25 + "AT", 100)
+    with pytest.raises(InputError, match=r"0\.98 here and 0\.02 in the ledger.*--strand opposite"):
+        shelf.add(later)
+    found = notes(shelf.add(later, strand="same"))
     assert "strand cannot be told" in found
     assert "mirror" in found
 

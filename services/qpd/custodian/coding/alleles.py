@@ -1,95 +1,167 @@
-"""Aligns a variant's alleles with those that the ledger already counts."""
+"""Aligns a deposit's variants with the ledger's, so that each counts the same allele."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-import numpy as np
-
+from qpd.custodian.coding.frequencies import Comparison, mirrored_columns, mirrors, noise_of
+from qpd.custodian.coding.known_variants import KnownVariants, alleles_known
+from qpd.custodian.coding.matching import Match, Matcher, reference_of
+from qpd.custodian.coding.one_copy import OneCopy
+from qpd.custodian.coding.orientation import Fit, is_palindrome, turned
+from qpd.custodian.coding.overlap import Overlap
+from qpd.custodian.coding.strands import Strands
+from qpd.custodian.coding.variant_names import UNNAMED, place_in
 from qpd.custodian.options import ReadOptions
+from qpd.custodian.readers.copies import Copies, as_calls, frequency_of, is_dosage, recounted
+from qpd.custodian.readers.genotype_file import Variant
 from qpd.custodian.storage.entry import Coding
-from qpd.custodian.storage.packing import NO_CALL, Calls
 from qpd.custodian.storage.reader import Catalogue
-from qpd.custodian.wording import counted, listed
+from qpd.custodian.wording import Tally, flag, listed, notes_on, quoted
+from qpd.errors import InputError
+from qpd.stats.variables import variable_key
 
-UNNAMED = ("other", "counted")
-"""The alleles of a column of 0, 1 and 2, which does not say what it counts."""
-
-_COMPLEMENT = {"A": "T", "C": "G", "G": "C", "T": "A"}
-_FREQUENCY_GAP = 0.3
+_FEW_PEOPLE = 20
 
 
-@dataclass(slots=True)
-class Tally:
-    """A count of variants, with the first few names."""
+class Aligned(NamedTuple):
+    coding: Coding
+    copies: Copies
+    missing: int
 
-    total: int = 0
-    names: list[str] = field(default_factory=list)
 
-    def add(self, name: str) -> None:
-        self.total += 1
-        if len(self.names) < 6:
-            self.names.append(name)
-
-    def __str__(self) -> str:
-        return f"{counted(self.total, 'variant')} ({listed(self.names, self.total)})"
+class _Measured(NamedTuple):
+    match: Match
+    frequency: float
+    """Of the allele that the file counts."""
+    people: int
 
 
 class Aligner:
     def __init__(self, options: ReadOptions, catalogue: Catalogue) -> None:
         self.options, self.catalogue = options, catalogue
-        self._swapped, self._flipped = Tally(), Tally()
-        self._ambiguous, self._mirrored = Tally(), Tally()
+        self._known, self._overlap = KnownVariants(catalogue), Overlap(options)
+        self._matcher = Matcher(self._known, self._overlap, options.other_build)
+        self.is_known = self._matcher.is_known
+        self._strands, self._one_copy = Strands(), OneCopy()
+        self.offer_column = self._one_copy.offer
+        self._answers = {option: options.answers(option) for option in ("strand", "counts")}
+        self._first_rows = catalogue.deposits[0].manifest.rows if catalogue.deposits else 0
+        self._unnamed: list[Comparison] = []
+        self._swapped, self._flipped, self._mirrored = Tally(), Tally(), Tally()
+        self._imputed = Tally()
+        self._by_strand = {"same": Tally(), "opposite": Tally(), "unknown": Tally()}
 
-    def align(
-        self, name: str, alleles: tuple[str, ...], calls: Calls, known: Coding | None
-    ) -> tuple[Coding, Calls] | None:
-        """`calls` counts the second of `alleles`, so is 0 if there is only one. None on a clash."""
-        coding = known or Coding(name, "genotype", alleles)
-        if known and alleles:
-            if (alleles == UNNAMED) != (known.levels == UNNAMED) and known.levels:
-                return None
-            if len({*known.levels, *alleles}) > 2:
-                alleles = tuple(_COMPLEMENT.get(allele, "?") for allele in alleles)
-                if "?" in alleles or len({*known.levels, *alleles}) > 2:
-                    return None
-                self._flipped.add(name)
-            levels = tuple(dict.fromkeys(known.levels + alleles))
-            if len(levels) == 2 and _COMPLEMENT.get(levels[0]) == levels[1]:
-                self._ambiguous.add(name)
-            if alleles[0] != levels[0]:
-                self._swapped.add(name)
-                calls = calls ^ (~calls & np.uint8(1)) * np.uint8(
-                    2
-                )  # Exchanges 0 and 2, and keeps 1 and 3.
-            coding = known._replace(levels=levels)
-        absent = int(np.count_nonzero(calls == NO_CALL))
-        if absent < len(calls):
-            copies = int(np.count_nonzero(calls == 1) + 2 * np.count_nonzero(calls == 2))
-            frequency = copies / (2 * (len(calls) - absent))
-            if coding.frequency is None:
-                coding = coding._replace(frequency=round(frequency, 3))
-            elif len(calls) - absent >= 20 and _mirrors(frequency, coding.frequency):
-                self._mirrored.add(name)
-        return coding, calls
+    def answer(self, option: str, *names: str) -> str | None:
+        """What the depositor has said of a variant with --strand or --counts."""
+        answers = self._answers[option]
+        return next(
+            (answers[key] for key in (*map(variable_key, names), "") if key in answers), None
+        )
+
+    def align(self, variants: Sequence[Variant], is_column: bool = False) -> Iterator[Aligned]:
+        """Variants that are aligned together are evidence for each other. Some may be left out."""
+        variants = self._one_copy.as_two(variants)
+        if self.options.hard_calls:
+            variants = [each._replace(copies=as_calls(each.copies)) for each in variants]
+        matches = self._matcher.match(variants)
+        measured = [_Measured(each, *frequency_of(each.variant.copies)) for each in matches]
+        for each in measured:
+            fit = each.match.fit
+            if fit and fit.in_common and not is_palindrome(fit.levels):
+                self._strands.observe(fit.flipped, self._compared(each, fit))
+        for each in measured:
+            if fit := self._oriented(each, is_column):
+                yield self._aligned(each, fit)
 
     def finish(self) -> list[str]:
         """After the deposit's last variant: notes, or an error if it must not be stored."""
-        findings = (
+        notes = self._overlap.check(self._known.count)
+        self._strands.check()
+        self._check_unnamed()
+        same, opposite, unknown = self._by_strand.values()
+        notes += self._matcher.notes() + self._one_copy.notes()
+        return notes + notes_on(
+            (self._imputed, "Stored as dosages: {}. To store only calls, give --hard-calls."),
             (self._swapped, "Recounted to the ledger's allele: {}."),
             (self._flipped, "On the other strand, and turned to the ledger's: {}."),
+            (opposite, "A/T or C/G, and also turned to the ledger's strand: {}."),
             (
-                self._ambiguous,
+                same,
                 "The strand cannot be told for A/T and C/G: {}. They were taken to be on the "
-                "ledger's strand"
-                + (", though others here are not. Check them." if self._flipped.total else "."),
+                "ledger's strand.",
             ),
+            (unknown, "Left out, as the strand of A/T or C/G is in doubt: {}. See --strand."),
             (
                 self._mirrored,
                 "The allele frequency is the mirror of the ledger's for {}. "
                 "Check the strand, and which allele is counted.",
             ),
         )
-        return [text.format(tally) for tally, text in findings if tally.total]
 
+    def _oriented(self, each: _Measured, is_column: bool) -> Fit | None:
+        """None if the variant is left out."""
+        variant, known, fit = each.match
+        if fit is None:
+            return Fit(variant.alleles)
+        names = (variant.column or "", variant.name, known.name)
+        if variant.alleles == UNNAMED:
+            answer = self.answer("counts", *filter(None, names))
+            if not answer and (compared := self._compared(each, fit)):
+                self._unnamed.append(compared)
+            return fit._replace(swapped=answer == "mirrored")
+        if not (variant.alleles and known.levels and is_palindrome(fit.levels)):
+            if fit.flipped:
+                self._flipped.add(variant.name)
+            return fit
+        strand = self.answer("strand", *filter(None, names))
+        if not strand and is_column:
+            self._strands.assume_same(variant.name, self._compared(each, fit))
+        elif not strand:
+            strand = self._strands.judge(variant.name, self._compared(each, fit))
+        self._by_strand[strand or "same"].add(variant.name)
+        if strand == "opposite":
+            return turned(variant.alleles, alleles_known(known))
+        return None if strand == "unknown" else fit
 
-def _mirrors(frequency: float, earlier: float) -> bool:
-    return abs(frequency - earlier) > max(_FREQUENCY_GAP, 2 * abs(1 - frequency - earlier))
+    def _compared(self, each: _Measured, fit: Fit) -> Comparison | None:
+        there = each.match.coding.frequency
+        if there is None or not each.people:
+            return None
+        noise = noise_of(each.people, self._first_rows)
+        return Comparison(each.match.variant.name, abs(fit.swapped - each.frequency), there, noise)
+
+    def _aligned(self, each: _Measured, fit: Fit) -> Aligned:
+        (variant, coding, _), copies = each.match, each.match.variant.copies
+        frequency, earlier = abs(fit.swapped - each.frequency), coding.frequency
+        if fit.swapped:
+            self._swapped.add(variant.name)
+            copies = recounted(copies)
+        if earlier is not None and each.people >= _FEW_PEOPLE and mirrors(frequency, earlier):
+            self._mirrored.add(variant.name)
+        if dosage := is_dosage(copies):
+            self._imputed.add(variant.name)
+        place = reference = None
+        if not self.options.other_build:
+            place = variant.place or place_in(variant.name)
+            if reference := reference_of(variant):
+                reference = fit.levels[variant.alleles.index(reference) ^ fit.swapped]
+        coding = coding._replace(
+            levels=fit.levels,
+            frequency=round(frequency, 3) if earlier is None and each.people else earlier,
+            place=coding.place or place,
+            dosage=dosage,
+            imputed=dosage or coding.imputed,
+            reference=self._known.reference_of(coding) or reference,
+        )
+        return Aligned(coding, copies, len(copies) - each.people)
+
+    def _check_unnamed(self) -> None:
+        if mirrored := mirrored_columns(self._unnamed):
+            first, names = mirrored[0], [each.name for each in mirrored]
+            raise InputError(
+                f"The counts in {listed(names)} seem to be of the other allele than the ledger's: "
+                f"the frequency of {quoted(first.name)} is {first}. If every column counts the "
+                "other allele, give --counts mirrored, and if only some do, name each, as in "
+                f"{flag('counts', f'{first.name}=mirrored')}. If they count the ledger's allele, "
+                "give --counts same."
+            )

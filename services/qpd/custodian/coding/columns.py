@@ -20,6 +20,7 @@ from qpd.stats.variables import MAX_LEVELS, variable_key
 
 KINDS = ("number", "category", "genotype", "status", "skip")
 EMPTY = "it is empty"
+_PARENTS = ("pat", "mat")
 
 _DATE = re.compile(
     r"[0-9]{1,4}([-/.])([0-9]{1,2}|[A-Za-z]{3})\1[0-9]{1,4}([T ].*)?|[0-9]{1,2}:[0-9]{2}(:.*)?"
@@ -58,6 +59,8 @@ class ColumnCoder:
         known, kind, case = self._find(key), self._kinds.get(key), self._cases.get(key)
         if kind == "skip":
             return "as asked"
+        if key in _PARENTS and not (known or kind) and all(map(self._table.column, _PARENTS)):
+            return "it names a parent"
         if key in self._skipped and not (known or kind or case):
             return "as in an earlier deposit"
         cells = filled_cells(column, self._table, self._missing)

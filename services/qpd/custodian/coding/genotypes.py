@@ -1,4 +1,4 @@
-"""Codes a table's column of genotypes: AG, A/G, 0/1 or a count of 0, 1 or 2."""
+"""Codes a table's column of genotypes: AG, A/G, 0/1, a count of 0, 1 or 2, or a dosage."""
 
 import re
 from collections import Counter
@@ -6,14 +6,20 @@ from collections import Counter
 import numpy as np
 
 from qpd.custodian.coding import names
-from qpd.custodian.coding.alleles import UNNAMED, Aligner
+from qpd.custodian.coding.alleles import Aligner
 from qpd.custodian.coding.cells import DASHES, Cells, Coded
+from qpd.custodian.coding.known_variants import alleles_known
+from qpd.custodian.coding.orientation import fit_of
+from qpd.custodian.coding.variant_names import UNNAMED, counted_in, is_dominance, place_in
+from qpd.custodian.readers.copies import ROUNDING, Copies, copies_of, recounted, values_of
+from qpd.custodian.readers.genotype_file import Variant
 from qpd.custodian.storage.entry import Coding
-from qpd.custodian.storage.packing import NO_CALL
-from qpd.custodian.wording import listed, quoted
+from qpd.custodian.wording import flag, listed, quoted
 from qpd.errors import InputError
+from qpd.stats.variables import variable_key
 
-_COUNT = re.compile(r"([012])(?:[.,]0*)?|([01])[/|]([01])")
+_CALL = re.compile(r"([01])[/|]([01])")
+_NUMBER = re.compile(r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,3})?")
 _BASES = re.compile(r"([ACGT])([ACGT])|([ACGT]{1,100})[/|:_ ]([ACGT]{1,100})")
 _ANY_PAIR = re.compile(r"([A-Z1-4])([A-Z1-4])|([A-Z]{1,100}|[1-4])[/|:_ ]([A-Z]{1,100}|[1-4]|-)")
 _NO_CALL = re.compile(r"[ACGT]?[/|: ]?[0N.?]|[0N.?][/|: ]?[ACGT0N.?]|-/-|-9|NC|NO ?CALL")
@@ -21,13 +27,19 @@ _NO_COUNT = re.compile(r"-9(\.0*)?|-1(\.0*)?|[01.][/|]\.|\.[/|][01]")
 
 
 def looks_like_genotypes(cells: Cells) -> bool:
+    is_named_so = names.is_variant(cells.name) or place_in(cells.name)
+    if is_named_so and any(re.match(r"[01]?[.,]0*[1-9]", text) for text in cells.texts):
+        # A column of other measurements may be named after a variant too.
+        return all(_count(text) is not None for text in _without_blanks(cells).texts)
     if len(cells.texts) > 60:
         return False
     texts = [text.upper() for text in cells.texts]
-    if names.is_variant(cells.name):
-        forms = (_COUNT, _ANY_PAIR, _NO_COUNT)
-        flags = [any(form.fullmatch(text) for form in forms) for text in texts]
-        return cells.share(flags) >= 0.5 and not any(re.match(r"[01][.,]0*[1-9]", t) for t in texts)
+    if is_named_so:
+        flags = [
+            _count(text) is not None or bool(_ANY_PAIR.fullmatch(text) or _NO_COUNT.fullmatch(text))
+            for text in texts
+        ]
+        return cells.share(flags) >= 0.5
     pairs = [_pair(text, _BASES) for text in texts]
     calls = cells.share([pair is not None for pair in pairs])
     blanks = cells.share([text in DASHES or bool(_NO_CALL.fullmatch(text)) for text in texts])
@@ -36,31 +48,81 @@ def looks_like_genotypes(cells: Cells) -> bool:
     return calls > 0.9 * (1 - blanks) and calls > 0 and len(alleles) <= 2
 
 
-def code_genotypes(cells: Cells, known: Coding | None, aligner: Aligner) -> Coded:
-    cells = cells.without(lambda text: text.lower() in DASHES or _NO_COUNT.fullmatch(text))
-    if cells.share([bool(_COUNT.fullmatch(text)) for text in cells.texts]) > 0.5 and not any(
-        _BASES.fullmatch(text.upper()) for text in cells.texts
-    ):
-        alleles, copies = _from_counts(cells)
-    else:
-        cells = cells.without(lambda text: _NO_CALL.fullmatch(text.upper()))
-        alleles, copies = _from_letters(cells)
-    calls = np.array([*copies, NO_CALL], np.uint8)[cells.codes]
-    aligned = aligner.align(cells.name, alleles, calls, known)
+def code_genotypes(cells: Cells, known: Coding | None, aligner: Aligner) -> Coded | str:
+    """The coded column, or the reason for leaving it out. `known` has the column's own name."""
+    if is_dominance(cells.name) and not known and "2" not in cells.texts:
+        return "it only marks who is heterozygous"
+    variant = _variant(_without_blanks(cells))
+    known = known or aligner.catalogue.find(variable_key(variant.name))
+    if known and known.kind == "genotype" and not fit_of(variant.alleles, alleles_known(known)):
+        variant = _as_answered(cells, variant, known, aligner)
+    aligned = next(aligner.align([variant], is_column=True), None)
     if aligned is None:
-        raise InputError(
-            f"Column {quoted(cells.name)} has {_describe(alleles)}, and earlier deposits have "
-            f"{_describe(known.levels if known else ())}, so the two cannot be aligned. "
-            f"Write it as they did, or give {cells.kind_flag('skip')}."
-        )
-    coding, calls = aligned
+        return "it cannot be aligned with the ledger's variant"
+    coding = aligned.coding
     if coding.levels == UNNAMED:
-        explanation = "counts of an allele that the file does not name"
+        explanation = f"{'dosages' if coding.dosage else 'counts'} of an allele that is not named"
     elif len(coding.levels) == 2:
         explanation = f"counts {coding.levels[1]}, against {coding.levels[0]}"
     else:
         explanation = f"only {coding.levels[0]} seen" if coding.levels else "no calls"
-    return Coded(coding, np.where(calls == NO_CALL, np.nan, calls), explanation)
+    if variable_key(coding.name) != variable_key(cells.name):
+        explanation = f"is {coding.name}, and {explanation}"
+    return Coded(coding, values_of(aligned.copies), explanation)
+
+
+def counts_in(cells: Cells) -> Copies:
+    cells = _without_blanks(cells)
+    counts = []
+    for place, text in enumerate(cells.texts):
+        if (count := _count(text)) is None:
+            raise _not_a_genotype(cells, place, "a count of 0, 1 or 2, or a dosage between them")
+        counts.append(count)
+    return copies_of(cells.spread(counts))
+
+
+def _without_blanks(cells: Cells) -> Cells:
+    return cells.without(lambda text: text.lower() in DASHES or _NO_COUNT.fullmatch(text))
+
+
+def _count(text: str) -> float | None:
+    if call := _CALL.fullmatch(text):
+        return int(call[1]) + int(call[2])
+    # 11 and 02 are pairs of alleles.
+    is_number = _NUMBER.fullmatch(text) and not (len(text) == 2 and text.isdigit())
+    value = float(text.replace(",", ".")) if is_number else np.inf
+    return value if value <= 2 + ROUNDING else None
+
+
+def _variant(cells: Cells) -> Variant:
+    if cells.share([_count(text) is not None for text in cells.texts]) > 0.5 and not any(
+        _BASES.fullmatch(text.upper()) for text in cells.texts
+    ):
+        name, alleles = counted_in(cells.name) or (cells.name, UNNAMED)
+        return Variant(name, alleles, counts_in(cells), column=cells.name)
+    cells = cells.without(lambda text: _NO_CALL.fullmatch(text.upper()))
+    alleles, copies = _from_letters(cells)
+    return Variant(cells.name, alleles, copies_of(cells.spread(copies)), column=cells.name)
+
+
+def _as_answered(cells: Cells, variant: Variant, known: Coding, aligner: Aligner) -> Variant:
+    """Where only one side names its alleles, --counts can say whether both count the same."""
+    levels = alleles_known(known)
+    is_open = variant.alleles == UNNAMED and len(levels) == 2
+    is_open |= levels == UNNAMED and variant.name != cells.name
+    if not is_open or not (answer := aligner.answer("counts", cells.name, variant.name)):
+        same, mirrored = (flag("counts", f"{cells.name}={each}") for each in ("same", "mirrored"))
+        which = "the ledger's allele" if levels == UNNAMED else quoted(levels[-1])
+        settle = f"If it counts {which}, give {same}, and if not, {mirrored}. " if is_open else ""
+        raise InputError(
+            f"Column {quoted(cells.name)} has {_describe(variant.alleles)}, and earlier deposits "
+            f"have {_describe(levels)}, so the two cannot be aligned. {settle}"
+            f"{'Or write' if is_open else 'Write'} it as they did, or give "
+            f"{cells.kind_flag('skip')}."
+        )
+    # With no alleles of its own, the column is taken as it is.
+    copies = recounted(variant.copies) if answer == "mirrored" else variant.copies
+    return variant._replace(alleles=(), copies=copies)
 
 
 def _describe(alleles: tuple[str, ...]) -> str:
@@ -70,16 +132,6 @@ def _describe(alleles: tuple[str, ...]) -> str:
 def _pair(text: str, form: re.Pattern[str]) -> tuple[str, ...] | None:
     match = form.fullmatch(text)
     return tuple(filter(None, match.groups())) if match else None
-
-
-def _from_counts(cells: Cells) -> tuple[tuple[str, ...], list[int]]:
-    copies = []
-    for place, text in enumerate(cells.texts):
-        parts = _pair(text, _COUNT)
-        if parts is None:
-            raise _not_a_genotype(cells, place, "a count of 0, 1 or 2")
-        copies.append(sum(map(int, parts)))
-    return UNNAMED, copies
 
 
 def _from_letters(cells: Cells) -> tuple[tuple[str, ...], list[int]]:

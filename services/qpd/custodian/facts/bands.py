@@ -16,7 +16,7 @@ class Tally(NamedTuple):
 
     rows: int
     present: int
-    copies: int | None = None
+    copies: float | None = None
     """Of a genotype's counted allele."""
     carriers: int = 0
     """The people who carry a genotype's rarer allele."""
@@ -24,6 +24,8 @@ class Tally(NamedTuple):
     within: float = 1.0
     among: int | None = None
     """The people that `copies` and `levels` count, if they are not only this part's."""
+    quality: float = 1.0
+    """The variance of dosages, over that of true genotypes."""
 
     def common_side(self, min_group: int) -> str | bool | None:
         """What all but a few people have: a level, or whether it is the counted allele."""
@@ -46,8 +48,11 @@ def with_rare_pooled(tallies: list[Tally], min_group: int) -> list[Tally]:
         levels = tuple(zip(dict(alike[0].levels), map(sum, counts), strict=True))
         copies = None if alike[0].copies is None else sum(each.copies or 0 for each in alike)
         carriers, among = sum(each.carriers for each in alike), sum(each.present for each in alike)
+        quality = 1 - sum((1 - each.quality) * each.carriers for each in alike) / max(carriers, 1)
         for place, tally in zip(places, alike, strict=True):
-            pooled[place] = Tally(tally.rows, tally.present, copies, carriers, levels, among=among)
+            pooled[place] = Tally(
+                tally.rows, tally.present, copies, carriers, levels, among=among, quality=quality
+            )
     return pooled
 
 
@@ -71,7 +76,15 @@ def fact_of(tally: Tally, part: int, min_group: int) -> Fact:
         frequency=frequency,
         shares=tuple((label, _band(count / total)) for label, count in shown),
         within=1.0 if is_even else math.floor(50 * tally.within) / 50,
+        quality=_quality_band(tally.quality) if tally.carriers >= min_group else 1.0,
     )
+
+
+def _quality_band(quality: float) -> float:
+    if quality > 0.98:
+        return 1.0
+    steps = math.ceil(math.log(max(quality, 0.001)) / math.log(_STEP))
+    return float(f"{_STEP**steps:.3g}")
 
 
 def rounded_down(share: float, digits: int = 2) -> float:
@@ -85,6 +98,7 @@ def is_near(standing: Fact, new: Fact) -> bool:
     return (
         0.98 * new.present <= standing.present <= 1.011 * new.present
         and abs(standing.within - new.within) <= 0.021
+        and 0.965 * new.quality <= standing.quality <= 1.011 * new.quality
         and all(
             0.965 * min(now, 1 - now) <= min(was, 1 - was) <= 1.035 * min(now, 1 - now)
             and abs(was - now) < 0.04

@@ -11,6 +11,7 @@ from qpd.custodian.facts.due import least_rows
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.storage.packing import NO_CALL, unpack, unpack_calls
 from qpd.custodian.storage.reader import KEPT_OPEN, Catalogue, DepositReader
+from qpd.stats.dosages import as_counts
 from qpd.stats.facts import MOST_PARTS, Part
 from qpd.stats.sample import Codes, Floats
 from qpd.stats.variables import variable_key
@@ -21,6 +22,8 @@ _MOSTLY = 0.8
 _CALLS_IN_BYTE = (
     unpack_calls(bytes(range(256)), 1024).reshape(256, 4, 1) == np.arange(NO_CALL + 1)
 ).sum(1)
+
+_COPIES = np.arange(3.0)[:, None]
 
 Counts = NDArray[np.int64]
 
@@ -75,7 +78,7 @@ class SurveyRows:
         if len(self._deposits) == self._sites == 1 and not self._deposits[0].manifest.erased:
             [reader], padding = self._deposits, -self.size % 4
             for entry in reader.entries():
-                if entry.coding.kind == "genotype":
+                if entry.coding.kind == "genotype" and not entry.coding.dosage:
                     bytes_ = np.bincount(np.frombuffer(reader.values(entry), np.uint8), None, 256)
                     none, one, two, _ = (bytes_ @ _CALLS_IN_BYTE).tolist()
                     done.add(key := variable_key(entry.coding.name))
@@ -89,14 +92,34 @@ class SurveyRows:
             return [Tally(rows, 0) for rows in self.rows]
         width = 3 if coding.kind == "genotype" else max(len(coding.levels), 1)
         present = np.isfinite(values)
-        codes = values[present]
+        codes, sites = values[present], self.site_of_row[present]
+        parts = zip(self._groups, self.rows, strict=True)
+        if coding.kind == "genotype" and (codes % 1).any():
+            tallies = [_dosages(rows, codes, sites, group) for group, rows in parts]
+            return with_rare_pooled(tallies, self._min_group)
         if coding.kind == "number":
             codes = np.digitize(codes, np.array(coding.levels[1:], float)).astype(np.float64)
-        cells = self.site_of_row[present] * width + codes.astype(np.intp)
+        cells = sites * width + codes.astype(np.intp)
         counts = np.bincount(cells, minlength=self._sites * width).reshape(-1, width)
-        parts = zip(self._groups, self.rows, strict=True)
         tallies = [_tally(coding, rows, counts[group]) for group, rows in parts]
         return with_rare_pooled(tallies, self._min_group)
+
+
+def _dosages(rows: int, dosages: Floats, sites: Codes, group: Codes) -> Tally:
+    """Of the rows in a group of sites. Its carriers are the number to expect."""
+    inside = np.isin(sites, group)
+    dosages, sites = dosages[inside], sites[inside]
+    present, copies = len(dosages), round(float(dosages.sum()), 6)
+    rarer = dosages if copies <= present else 2 - dosages
+    tally = Tally(rows, present, copies, carriers=int(np.minimum(rarer, 1).sum()))
+    if not tally.carriers:
+        return tally
+    if (dosages % 1).any():
+        expected = copies / present * (1 - copies / present / 2)
+        tally = tally._replace(quality=min(round(float(dosages.var()) / expected, 6), 1.0))
+    if len(group) < 2:
+        return tally
+    return tally._replace(within=_within(as_counts(dosages, sites, int(sites.max()) + 1), _COPIES))
 
 
 def _tally(coding: Coding, rows: int, by_site: Counts) -> Tally:
@@ -115,10 +138,10 @@ def _genotype(rows: int, none: int, one: int, two: int) -> Tally:
     return Tally(rows, none + one + two, copies=one + 2 * two, carriers=one + min(none, two))
 
 
-def _within(by_site: Counts, scores: Floats) -> float:
+def _within(by_site: Counts | Floats, scores: Floats) -> float:
     """The variance within sites over that of all the rows. Each level has a row of scores."""
     sizes = by_site.sum(1)
-    sums, squares, rows = by_site @ scores, float((by_site @ scores**2).sum()), int(sizes.sum())
+    sums, squares, rows = by_site @ scores, float((by_site @ scores**2).sum()), round(sizes.sum())
     free = rows - np.count_nonzero(sizes)
     total = squares - float((sums.sum(0) ** 2).sum()) / max(rows, 1)
     if total < 1e-9 or not free:

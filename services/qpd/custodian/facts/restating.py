@@ -118,7 +118,7 @@ class _Restater:
         # Members could screen variants by chance differences, as in a survey.
         is_variant = new.frequency is not None
         if is_variant and not differs_clearly(standing, new, tally.present, tally.present):
-            new = standing.model_copy(update={"present": new.present})
+            new = standing.model_copy(update={"present": new.present, "quality": new.quality})
         return standing if is_near(standing, new) else new
 
 

@@ -123,7 +123,8 @@ class _Surveyor:
         is_uniform = len(new.shares) == 1
         is_hidden = earlier and not (self._is_renewed[place] or is_uniform)
         if is_hidden and not differs_clearly(standing, new, tally.present, earlier):
-            new = standing.model_copy(update={"part": new.part, "present": new.present})
+            shown = {"part": new.part, "present": new.present, "quality": new.quality}
+            new = standing.model_copy(update=shown)
         return None if is_near(standing, new) else new
 
     def _standing(self, facts: Sequence[Fact], place: int) -> Fact | None:

@@ -5,33 +5,45 @@ import gzip
 import io
 import lzma
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from qpd.custodian import limits
+from qpd.custodian.readers.encoding import as_utf8
 from qpd.custodian.wording import quoted
 from qpd.errors import InputError, QpdError
 
-_PLINK_SUFFIXES = (".bed", ".bim", ".fam")
+_MAIN_SUFFIXES = {".bed": ".bed", ".bim": ".bed", ".fam": ".bed", ".pgen": ".pgen"}
+_MAIN_SUFFIXES |= {".pvar": ".pgen", ".pvar.zst": ".pgen"}
+_COMPANIONS = {".psam": ".pgen", ".sample": ".bgen", ".bgen.bgi": ".bgen"}
+"""These stand for a set only if it is there, as the first two can also be tables."""
+_FORMATS = {".bed": "PLINK", ".pgen": "PGEN", ".bgen": "BGEN"}
+_RAW_HEADER = re.compile(
+    rb"FID\s+IID\s+PAT\s+MAT\s+SEX\s+PHENOTYPE"
+    rb"(?:[ \t]+\S+_(?:[ACGT]+|[0-4DI*.-]|<\S+>|HET)(?:\(/\S+\))?(?!\S))++\s*"
+)
+_MAX_HEADER_BYTES = 2**24
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
-    """The file meant. A PLINK set goes by its prefix or any of its files, and gives the .bed."""
+    """The file meant. A set goes by its prefix or any of its files, and gives the genotypes."""
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's raises on an unknown user)
     with reading(path):
-        if path.suffix in _PLINK_SUFFIXES:
-            return path.with_suffix(".bed")
-        if not path.is_file() and Path(f"{path}.bed").is_file():
-            return Path(f"{path}.bed")
-    return path
+        for suffix, main in (_MAIN_SUFFIXES | _COMPANIONS).items():
+            if path.name.endswith(suffix):
+                found = path.with_name(path.name.removesuffix(suffix) + main)
+                return found if suffix in _MAIN_SUFFIXES or found.is_file() else path
+        sets = (Path(f"{path}{suffix}") for suffix in _FORMATS)
+        return path if path.is_file() else next(filter(Path.is_file, sets), path)
 
 
 def genotype_format(path: Path) -> str | None:
-    if path.suffix == ".bed":
-        return "PLINK"
-    if path.suffix in (".ped", ".map", ".pgen", ".pvar", ".bgen"):
+    if path.suffix in _FORMATS:
+        return _FORMATS[path.suffix]
+    if path.suffix in (".ped", ".map"):
         raise InputError(
             f"{quoted(path.name)} is in a format that is not read. "
             "Convert it with `plink --make-bed`, and give the .bed file."
@@ -41,8 +53,18 @@ def genotype_format(path: Path) -> str | None:
             return None  # A pipe can be read only once, so it is taken for a table.
         with path.open("rb") as file, unpacked(file) as content:
             start = content.read(64)
+            if start.startswith(b"FID"):
+                header = (start + content.readline(_MAX_HEADER_BYTES)).partition(b"\n")[0]
+                return "PLINK .raw" if _RAW_HEADER.fullmatch(header) else None
     marked = start.startswith((b"BCF\2", b"#CHROM\tPOS")) or b"##fileformat=VCF" in start
     return "VCF" if marked or path.name.lower().endswith((".vcf", ".vcf.gz", ".bcf")) else None
+
+
+def split_lines(path: Path) -> Iterator[tuple[int, list[str]]]:
+    """The number and the fields of each line that is not empty."""
+    for number, line in enumerate(io.BytesIO(as_utf8(read_bytes(path), None, [])), start=1):
+        if fields := line.decode().split():
+            yield number, fields
 
 
 def read_bytes(path: Path) -> bytes:

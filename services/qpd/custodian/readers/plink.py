@@ -3,8 +3,7 @@
 bed-reader would load the two text files whole, and refuses a .fam with extra columns or `NA`.
 """
 
-import io
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -13,18 +12,15 @@ from bed_reader import open_bed
 from numpy.typing import NDArray
 
 from qpd.custodian import limits
-from qpd.custodian.readers.encoding import as_utf8
-from qpd.custodian.readers.files import read_bytes, reading
-from qpd.custodian.readers.genotype_file import Variant, variant_name
+from qpd.custodian.readers.files import reading, split_lines
+from qpd.custodian.readers.genotype_file import IsKnown, Record, Variant, position_of
 from qpd.custodian.readers.pedigree import Pedigree
-from qpd.custodian.storage.packing import NO_CALL, Calls
+from qpd.custodian.storage.packing import NO_CALL
 from qpd.custodian.wording import counted, quoted
 from qpd.errors import InputError
-from qpd.stats.variables import place_of
 
 _MAGIC = b"\x6c\x1b\x01"
 _BLOCK_CALLS = 8_000_000
-_NO_ALLELE = ("0", ".")
 _DIGITS = {"1": "A", "2": "C", "3": "G", "4": "T"}
 
 
@@ -53,9 +49,7 @@ class PlinkFiles(Pedigree):
             )
         self._check_padding()
 
-    def variants(
-        self, order: NDArray[np.intp], known_alleles: Callable[[str], tuple[str, ...]]
-    ) -> Iterator[Variant]:
+    def variants(self, order: NDArray[np.intp], is_known: IsKnown) -> Iterator[Variant]:
         records = self._records(self._bim)
         step = min(max(_BLOCK_CALLS // len(order), 1), 10_000)
         bed = open_bed(self._bed, iid_count=len(self.ids), sid_count=self._count, num_threads=1)
@@ -63,30 +57,15 @@ class PlinkFiles(Pedigree):
             with reading(self._bed):
                 block = bed.read(np.s_[order, start : start + step], dtype="int8", order="F")
             calls = np.minimum(block.T.view(np.uint8), NO_CALL)  # bed-reader's missing is -127.
-            for (number, fields), row in zip(islice(records, step), calls, strict=True):
-                yield self._variant(number, fields, row)
-
-    def _variant(self, number: int, fields: list[str], calls: Calls) -> Variant:
-        """PLINK counts A1, the fifth field, and writes 0 for an allele that nobody carries."""
-        first, second = (self._bases.get(text, text.upper()) for text in fields[4:6])
-        if second in _NO_ALLELE:
-            first, second = second, first
-            calls = np.where(calls == NO_CALL, calls, 2 - calls)
-        alleles = tuple(dict.fromkeys(text for text in (second, first) if text not in _NO_ALLELE))
-        if len(alleles) < 2 and not np.isin(calls, (0, NO_CALL) if alleles else NO_CALL).all():
-            raise InputError(
-                f"Line {number} of the .bim file does not name two alleles, but people carry "
-                "both. Fill them in, or leave the variant out with `plink --exclude`."
-            )
-        name = variant_name(fields[1], fields[0], fields[3], alleles)
-        position = int(fields[3]) if fields[3].isdecimal() else 0
-        return Variant(name, alleles, calls, place_of(fields[0], position))
+            for (_, fields), row in zip(islice(records, step), calls, strict=True):
+                # PLINK counts A1, the fifth field.
+                alleles = [self._bases.get(text, text.upper()) for text in (fields[5], fields[4])]
+                yield Record(fields[1], fields[0], position_of(fields[3]), alleles).variant(row)
 
     def _records(self, path: Path) -> Iterator[tuple[int, list[str]]]:
-        text, is_fam = as_utf8(read_bytes(path), None, []), path.suffix == ".fam"
-        for number, line in enumerate(io.BytesIO(text), start=1):
-            fields = line.decode().split()
-            if not fields or fields[0].startswith("#") or fields[:2] == ["FID", "IID"]:
+        is_fam = path.suffix == ".fam"
+        for number, fields in split_lines(path):
+            if fields[0].startswith("#") or fields[:2] == ["FID", "IID"]:
                 continue
             if len(fields) < 6 or (len(fields) > 6 and not is_fam):
                 raise InputError(

@@ -1,6 +1,6 @@
 """Reads the genotypes of a VCF or BCF file, with cyvcf2 (htslib)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
@@ -11,30 +11,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpd.custodian import limits
-from qpd.custodian.coding.alleles import Tally
+from qpd.custodian.readers.alternatives import HAPLOID_NOTE, SEVERAL_NOTE, Amounts, variants_at
 from qpd.custodian.readers.files import reading
-from qpd.custodian.readers.genotype_file import Variant, variant_name
+from qpd.custodian.readers.genotype_file import IsKnown, Record, Variant
 from qpd.custodian.readers.table import Table
+from qpd.custodian.readers.vcf_copies import DOSAGE_FIELDS, Genotypes, dosages
 from qpd.custodian.readers.vcf_outline import check_outline
-from qpd.custodian.storage.packing import NO_CALL
-from qpd.custodian.wording import quoted
+from qpd.custodian.wording import Tally, notes_on, quoted
 from qpd.errors import InputError
-from qpd.stats.variables import place_of
-
-_NO_SECOND_ALLELE = -2
 
 
-class _Record(NamedTuple):
-    id: str | None
-    chromosome: str
-    position: int
-    alleles: list[str]
+class _Line(NamedTuple):
+    record: Record
     failed: bool
-    copies: NDArray[np.int16] | None
-    """A row for each person, with the position in `alleles` of each copy that they carry."""
-
-    def name(self, alleles: Sequence[str]) -> str:
-        return variant_name(self.id, self.chromosome, str(self.position), alleles)
+    carried: NDArray[np.int16] | None
+    """From GT."""
+    fields: dict[str, Amounts]
+    """Those that hold dosages."""
 
 
 class VcfFile:
@@ -44,11 +37,11 @@ class VcfFile:
     id_place = "sample"
     table: Table | None = None
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, prefer_calls: bool = False) -> None:
+        self._path, self._prefer_calls = path, prefer_calls
         self.kinds: dict[str, str] = {}
         self.notes: list[str] = []
-        self._several, self._haploid, self._uncalled = Tally(), Tally(), Tally()
+        self._several, self._haploid = Tally(), Tally()
         self._outline = check_outline(path)
         with closing(self._open()) as file, reading(path):
             self.ids: list[str] = [sample.strip() for sample in file.samples]
@@ -56,66 +49,50 @@ class VcfFile:
         if not self.ids:
             raise InputError(f"{quoted(path.name)} lists sites but no people, so has no genotypes.")
 
-    def variants(
-        self, order: NDArray[np.intp], known_alleles: Callable[[str], tuple[str, ...]]
-    ) -> Iterator[Variant]:
-        number, failed = 0, Tally()
+    def variants(self, order: NDArray[np.intp], is_known: IsKnown) -> Iterator[Variant]:
+        number, failed, uncalled = 0, Tally(), Tally()
         with closing(self._open()) as file:
-            for number, record in enumerate(self._records(file), start=1):
+            for number, line in enumerate(self._lines(file), start=1):
                 limits.check_genotype_size(len(order), number)
-                if record.copies is None:
-                    self._uncalled.add(record.name(record.alleles))
+                if line.carried is None and not line.fields:
+                    uncalled.add(line.record.name())
                     continue
-                variant = self._variant(record, record.copies, known_alleles)
-                if record.failed:
-                    failed.add(variant.name)
-                yield variant._replace(calls=variant.calls[order])
-        if number == self._uncalled.total:
-            raise InputError(f"{quoted(self._path.name)} has no record with genotype calls (GT).")
-        findings = (
-            (self._several, "Several ALT alleles at {}: calls of any but two alleles are missing."),
-            (self._haploid, "Haploid calls count as two copies at {}."),
-            (self._uncalled, "Left out, having no GT field: {}."),
+                for variant in self._variants_in(line, order, is_known):
+                    if line.failed:
+                        failed.add(variant.name)
+                    yield variant
+        if number == uncalled.total:
+            raise InputError(
+                f"{quoted(self._path.name)} has no record with genotype calls (GT) or dosages "
+                "(DS, HDS or GP)."
+            )
+        self.notes += notes_on(
+            (self._several, SEVERAL_NOTE),
+            (self._haploid, HAPLOID_NOTE),
+            (uncalled, "Left out, having no GT field and no dosages: {}."),
             (failed, "Kept, though their FILTER is not PASS: {}."),
         )
-        self.notes += [text.format(tally) for tally, text in findings if tally.total]
 
-    def _variant(
-        self,
-        record: _Record,
-        copies: NDArray[np.int16],
-        known_alleles: Callable[[str], tuple[str, ...]],
-    ) -> Variant:
-        alleles, named = record.alleles, record.name
-        if copies.shape[1] > 2 or copies.max() >= len(alleles) or len(set(alleles)) < len(alleles):
+    def _variants_in(
+        self, line: _Line, order: NDArray[np.intp], is_known: IsKnown
+    ) -> list[Variant]:
+        record = line.record
+        if len(set(record.alleles)) < len(record.alleles):
             raise InputError(
-                f"The variant {quoted(named(alleles))} has a call of more than two alleles or of "
-                "one that it does not list, or lists an allele twice. Correct or remove it."
+                f"The variant {quoted(record.name())} lists an allele twice. Correct or remove it."
             )
-        other, counted = 0, 1
-        if len(alleles) > 2:
-            carried = np.bincount(copies[copies >= 0], minlength=len(alleles))
-            ranked = sorted(range(1, len(alleles)), key=lambda place: -carried[place])
-            known = [
-                place
-                for place in ranked
-                if {alleles[0], alleles[place]}
-                == set(known_alleles(named((alleles[0], alleles[place]))))
-            ]
-            counted = (known or ranked)[0]
-        pair = tuple(alleles[place] for place in (other, counted) if place < len(alleles))
-        first, second = copies[:, 0], copies[:, -1]
-        single = second == _NO_SECOND_ALLELE
-        if len(alleles) > 2:
-            self._several.add(named(pair))
-        if copies.shape[1] == 1 or single.any():
-            second = np.where(single, first, second)
-            if (first[single] >= 0).any() or (copies.shape[1] == 1 and first.max() >= 0):
-                self._haploid.add(named(pair))
-        calls = (first == counted).view(np.uint8) + (second == counted).view(np.uint8)
-        others = (first == other).view(np.uint8) + (second == other).view(np.uint8)
-        calls[calls + others != 2] = NO_CALL
-        return Variant(named(pair), pair, calls, place_of(record.chromosome, record.position))
+        called = None if line.carried is None else Genotypes(record, line.carried)
+        if called is None or line.fields:
+            amounts, haploid = dosages(record, line.fields, called)
+            variants = variants_at(record, amounts[order], is_known, self._several)
+        elif len(record.alleles) > 2:
+            haploid = called.haploid
+            variants = variants_at(record, called.amounts()[order], is_known, self._several)
+        else:
+            haploid, variants = called.haploid, [record.variant(called.calls()[order])]
+        if haploid.any():
+            self._haploid.add(variants[0].name)
+        return variants
 
     def _open(self) -> Any:
         cyvcf2.cyvcf2.set_htslib_log_level(0)
@@ -125,6 +102,9 @@ class VcfFile:
             # On an undeclared chromosome, cyvcf2 overlooks a failure to parse, and then crashes.
             for chromosome in self._outline.chromosomes:
                 file.add_to_header(f"##contig=<ID={chromosome}>")
+            # An undeclared field would be read as text. A declaration in the file comes first.
+            for name in DOSAGE_FIELDS if self._outline.records else ():
+                file.add_to_header(f'##FORMAT=<ID={name},Number=.,Type=Float,Description="">')
             return file
         except Exception as error:  # cyvcf2 raises Exception itself
             raise InputError(
@@ -132,23 +112,38 @@ class VcfFile:
                 "and that the file is plain, gzip or bgzip."
             ) from error
 
-    def _records(self, file: Any) -> Iterator[_Record]:
+    def _lines(self, file: Any) -> Iterator[_Line]:
         """Stops before any empty lines at the end, of which htslib would make records."""
         number = 1
         try:
-            for record in islice(file, self._outline.records):
-                yield _Record(
-                    record.ID and record.ID.split(";")[0],
-                    record.CHROM,
-                    record.POS,
-                    [text.upper() for text in (record.REF, *record.ALT)],
-                    bool(record.FILTER),
-                    # The array's last column is the phase.
-                    record.genotype.array()[:, :-1] if "GT" in record.FORMAT else None,
-                )
+            for line in islice(file, self._outline.records):
+                alleles, present = [text.upper() for text in (line.REF, *line.ALT)], line.FORMAT
+                # PLINK marks with PR a REF allele that is only its guess.
+                has_reference = not line.INFO.get("PR")
+                name = line.ID and line.ID.split(";")[0]
+                # The array's last column is the phase.
+                carried = line.genotype.array()[:, :-1] if "GT" in present else None
+                fields = {}
+                if len(alleles) > 1 and not (self._prefer_calls and "GT" in present):
+                    fields = _dosage_fields(
+                        line, [each for each in DOSAGE_FIELDS if each in present]
+                    )
+                record = Record(name, line.CHROM, line.POS, alleles, has_reference)
+                yield _Line(record, bool(line.FILTER), carried, fields)
                 number += 1
         except Exception as error:
             raise InputError(
                 f"Record {number:,} of {quoted(self._path.name)} cannot be read. Check that its "
-                "calls are written like 0/1 with no spaces, and that its fields fit the header."
+                "calls are written like 0/1 with no spaces, that dosages are numbers, and "
+                "that its fields fit the header."
             ) from error
+
+
+def _dosage_fields(line: Any, names: list[str]) -> dict[str, Amounts]:
+    fields = {name: line.format(name) for name in names if name != "GP" or len(names) == 1}
+    if any(values.dtype.kind != "f" for values in fields.values()):
+        raise TypeError("a dosage is not declared as a Float")
+    if "GP" in fields and "GT" in line.FORMAT and (fields["GP"] > 2).any():
+        return {}  # Before VCF 4.3, GP was defined as Phred-scaled, and variant callers write that.
+    with np.errstate(invalid="ignore"):  # htslib's mark of a missing value is a signalling NaN.
+        return {name: values.astype(np.float64) for name, values in fields.items()}

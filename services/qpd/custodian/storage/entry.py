@@ -22,15 +22,24 @@ class Coding(NamedTuple):
     codes: tuple[str, ...] = ()
     dosage: bool = False
     """Whether this deposit holds the genotype as dosages. Each deposit decides for itself."""
+    imputed: bool = False
+    """Whether this deposit or an earlier one holds dosages."""
+    reference: str | None = None
+    """The REF allele of an insertion or a deletion, if a file has named it."""
 
     def variable(self) -> Variable:
         return Variable(
-            name=self.name, kind=self.kind, levels=self.levels, place=self.place, codes=self.codes
+            name=self.name,
+            kind=self.kind,
+            levels=self.levels,
+            place=self.place,
+            codes=self.codes,
+            imputed=self.imputed,
         )
 
     def public(self) -> tuple[object, ...]:
         """What `variable` depends on."""
-        return self.name, self.kind, self.levels, self.place, self.codes
+        return self.name, self.kind, self.levels, self.place, self.codes, self.imputed
 
 
 _OLDER_FIELDS = 6

@@ -4,6 +4,7 @@ import hashlib
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
 KEPT_OPEN = 64
 """A store may hold more deposits than a process may have files open."""
+_REMEMBERED = 8192
+"""Variants are matched a window at a time, and looked up again as they are stored."""
 
 
 def seal(salt: str, key: str, next_key: str | None, entry: str) -> bytes:
@@ -139,21 +142,19 @@ class Catalogue:
         self.deposits = deposits
         numbered = reversed(list(enumerate(deposits, 1)))
         self._readers = [(n, reader) for n, reader in numbered if reader.manifest.published]
-        self._last: tuple[str, Coding | None] = ("", None)
+        self.find = lru_cache(maxsize=_REMEMBERED)(self._find)
 
-    def find(self, key: str) -> Coding | None:
-        if self._last[0] != key:
-            newest: Since = ()
-            coding = None
-            for place, (number, reader) in enumerate(self._readers):
-                if (reader.manifest.since or (number, 0)) < newest:
-                    continue
-                if (entry := reader.find(key)) and (since := entry.since or (number, 0)) > newest:
-                    newest, coding = since, entry.coding
-                if place >= KEPT_OPEN:
-                    reader.close()
-            self._last = key, coding
-        return self._last[1]
+    def _find(self, key: str) -> Coding | None:
+        newest: Since = ()
+        coding = None
+        for place, (number, reader) in enumerate(self._readers):
+            if (reader.manifest.since or (number, 0)) < newest:
+                continue
+            if (entry := reader.find(key)) and (since := entry.since or (number, 0)) > newest:
+                newest, coding = since, entry.coding
+            if place >= KEPT_OPEN:
+                reader.close()
+        return coding
 
 
 def latest_habits(deposits: Sequence[DepositReader]) -> Habits:

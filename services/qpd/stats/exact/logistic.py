@@ -57,10 +57,12 @@ def logistic_test(
     alternative: Alternative,
     step: float,
     strata: Codes | None = None,
+    jump: float = 0,
 ) -> Association:
     """Wald's test where it is valid, and else a saddlepoint or exact test of the score.
 
     `basis` spans the intercept and the covariates. `step` is the predictor's lattice, or 0.
+    A predictor that has none, but is lumpy, has its continuity correction from `jump`.
     """
     predictor, cases, logits, score, deviation, name = (
         _pooled_null(predictor, cases, basis)
@@ -86,7 +88,7 @@ def logistic_test(
     elif step and (exact := _carriers_test(predictor, cases, logits, deviation, alternative)):
         p_value = exact
     else:
-        lattice = step * int(
+        lattice = jump or step * int(
             np.gcd.reduce(np.rint((predictor - predictor[0]) / (step or 1)).astype(int))
         )
         log_p = log_p_from_tails(

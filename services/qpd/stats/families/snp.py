@@ -8,6 +8,7 @@ import numpy as np
 
 from qpd.stats.covariates import covariate_basis
 from qpd.stats.design import Alternative, Design, Question, QuestionError
+from qpd.stats.dosages import is_dosage, typical_jump
 from qpd.stats.exact.logistic import Association, logistic_test
 from qpd.stats.exact.permutation import permutation_of
 from qpd.stats.exact.stratified import stratified_permutation_of
@@ -27,7 +28,7 @@ from qpd.stats.likelihood_power import Signal, two_group_signal
 from qpd.stats.question_checks import named_alleles
 from qpd.stats.result import Result, Untestable
 from qpd.stats.sample import Floats, Mask, Sample
-from qpd.stats.sex_linkage import variance_ratio
+from qpd.stats.sex_linkage import is_placed_on_x, variance_ratio
 from qpd.stats.tails import LOG_TWO, log_normal_tail
 from qpd.stats.variables import Variable, variable_key
 
@@ -60,7 +61,8 @@ def _check_variables(design: Design, question: Question, by_role: Mapping[str, V
 def _counted(question: Question, sample: Sample) -> tuple[Floats, str | None]:
     """Each row's copies of the effect allele, and that allele's name."""
     variant, copies = sample.tested["variant"].variable, sample.values("variant")
-    if not ((copies == 0) | (copies == 1) | (copies == 2)).all():
+    is_count = (copies == 0) | (copies == 1) | (copies == 2)
+    if not (is_count | (variant.kind == "genotype") & (copies > 0) & (copies < 2)).all():
         raise Untestable("not_genotype", f"{variant.name!r} has values other than 0, 1 and 2.")
     if copies.min() == copies.max():
         raise Untestable(
@@ -79,6 +81,9 @@ def _counted(question: Question, sample: Sample) -> tuple[Floats, str | None]:
 def _association(design: Design, sample: Sample, copies: Floats, cases: Mask) -> Association:
     """Its fit is per copy of the allele."""
     alternative = design.alternative
+    if is_dosage(sample.tested["variant"]):
+        basis, jump = covariate_basis(sample), typical_jump(copies, sample.strata)
+        return logistic_test(copies, cases, basis, alternative, 0, sample.strata, jump)
     if sample.covariates:
         return logistic_test(copies, cases, covariate_basis(sample), alternative, 1, sample.strata)
     if sample.strata is not None:
@@ -100,7 +105,9 @@ def _allow_for_mixed_sexes(
     if sample.unsexed is None or not sample.unsexed.any():
         return p_value
     strata = np.zeros(sample.size, np.intp) if sample.strata is None else sample.strata
-    ratio = variance_ratio(copies, cases, strata, sample.unsexed)
+    variant = sample.tested["variant"]
+    is_on_x = is_dosage(variant) and is_placed_on_x(variant.variable)
+    ratio = variance_ratio(copies, cases, strata, sample.unsexed, is_on_x)
     log_sides = LOG_TWO if alternative == "two-sided" else 0.0
     deviate = deviate_of(p_value.log_p - log_sides)
     if ratio <= 1 or deviate <= 0:
