@@ -62,7 +62,7 @@ def test_a_signed_event_that_breaks_an_invariant_halts_the_reader(ledger, change
         follow(before, seal(event, before.chain.head, key_of("processor")))
 
 
-@pytest.mark.parametrize("version", [b"2", b"3"])
+@pytest.mark.parametrize("version", [b"3", b"4"])
 def test_a_newer_format_is_named(ledger, version):
     with pytest.raises(BrokenEvent, match="newer qpd"):
         replay(ledger, [ledger.records[0].replace(b'{"version":1', b'{"version":' + version, 1)])
