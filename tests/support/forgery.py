@@ -8,7 +8,7 @@ from qpd.ledger.position import Position
 from qpd.ledger.turns import next_turn
 from qpd.messages import commands
 from qpd.messages.events import Event, TestRequested
-from qpd.messages.records import seal
+from qpd.messages.records import parse_record, seal
 from tests.support.scenario import Scenario, key_of
 
 
@@ -49,3 +49,9 @@ def short_history(policy=None, **terms):
     for number in range(3):
         ledger.tested(f"x{number}", discovery=number == 1, id=f"test-{number}")
     return ledger
+
+
+def misfit_after(records, key):
+    """An event that `key` has signed, and that leaves a gap after these records."""
+    last = parse_record(records[-1]).event
+    return seal(type(last)(last.number + 99, 0, last.body, last.cause), "0" * 64, key)

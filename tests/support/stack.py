@@ -12,7 +12,9 @@ import urllib.request
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+import httpx
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.admin import ConfigResource
 
 from qpd import Ledger
 from qpd.client.connection import Address, connect
@@ -76,6 +78,11 @@ class Service:
                 return answer.read().decode()
         except OSError:
             return None
+
+    def readiness(self):
+        """The status and the body of /ready."""
+        answer = httpx.get(f"http://127.0.0.1:{self.port}/ready", trust_env=False, timeout=60)
+        return answer.status_code, answer.json()
 
     def await_ready(self):
         def is_ready():
@@ -176,6 +183,17 @@ class Stack:
 
     def new_producer(self):
         vars(self).pop("producer", None)
+
+    def configure(self, topic, settings):
+        """Change these settings of a topic, as an operator might, and keep the others."""
+        admin = self.cluster.admin
+        admin.alter_configs([ConfigResource("TOPIC", topic, dict(settings))])
+
+        def is_in_force():
+            found = admin.describe_configs([ConfigResource("TOPIC", topic)], config_filter="all")
+            return all(found["topic"][topic][key]["value"] == settings[key] for key in settings)
+
+        eventually(is_in_force, f"{settings} on {topic}")
 
     def lose_topics(self):
         """Delete them all, and make them anew."""

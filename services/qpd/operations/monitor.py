@@ -3,7 +3,7 @@
 import json
 import socket
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
@@ -19,7 +19,11 @@ class Health(NamedTuple):
     alive: bool
     """If not, a restart may help."""
     waiting_for: list[str]
-    """Empty when the service is doing all its work."""
+    """Empty when the service is doing all the work that it can."""
+    halted: Collection[str] = ()
+    """The IDs of its ledgers whose history is broken."""
+    has_live_ledger: bool = True
+    """One halted ledger must not take a service from the others, which keep it ready."""
 
 
 def new_registry() -> CollectorRegistry:
@@ -73,7 +77,9 @@ def _answer(
         return 200, CONTENT_TYPE_LATEST, metrics_text(registry)
     if path not in ("/health", "/ready"):
         return 404, "text/plain", b"Try /health, /ready or /metrics.\n"
-    alive, waiting_for = health()
+    alive, waiting_for, halted, has_live_ledger = health()
+    if halted and not has_live_ledger:
+        waiting_for = [*waiting_for, "a ledger that is not halted"]
     is_well = alive and (path == "/health" or not waiting_for)
-    body = json.dumps({"ok": is_well, "waiting_for": waiting_for}) + "\n"
+    body = json.dumps({"ok": is_well, "waiting_for": waiting_for, "halted": sorted(halted)}) + "\n"
     return 200 if is_well else 503, "application/json", body.encode()

@@ -13,6 +13,7 @@ from qpd.log.kafka.address import Broker
 from qpd.log.kafka.cluster import Cluster
 from qpd.log.kafka.partitioning import check_count_kept
 from qpd.log.kafka.topics import check_topics
+from qpd.log.kafka.watch import TopicWatch
 from qpd.operations.lifetime import own_cache
 from qpd.operations.monitor import Health, monitoring
 from qpd.processor.delivery import Membership, deliver
@@ -54,9 +55,17 @@ def run_processor(
     def health() -> Health:
         waiting = [f"partition {each.partition}" for each in workers.values() if each.is_waiting]
         is_alive = all(each.thread.is_alive() for each in workers.values())
-        return Health(is_alive, waiting if joined.is_set() else ["the consumer group"])
+        return Health(
+            is_alive,
+            (waiting if joined.is_set() else ["the consumer group"]) + watch.waiting_for,
+            [ledger for each in workers.values() for ledger in each.halted],
+            any(each.has_live_ledger for each in workers.values()),
+        )
 
-    with own_cache(home, "processor") as folder:
+    with (
+        own_cache(home, "processor") as folder,
+        closing(TopicWatch(broker, metrics.registry)) as watch,
+    ):
         check_count_kept(broker, events, folder)
         workers |= {each: Worker(each, rules, folder, metrics) for each in range(partitions)}
         for worker in workers.values():

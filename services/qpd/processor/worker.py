@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections.abc import Collection
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -29,6 +30,9 @@ class Worker:
         self.partition = partition
         self.inbox = Inbox()
         self.is_serving = False
+        self.halted: Collection[str] = ()
+        self.has_live_ledger = False
+        """Both are about the ledgers that it is serving. Any thread may read them."""
         self._rules, self._metrics = rules, metrics
         self._cache = folder / f"{rules.broker.prefix}-{partition}.sqlite"
         self._changed = threading.Condition()
@@ -73,7 +77,7 @@ class Worker:
                 pause = _FENCED_PAUSE_SECONDS if isinstance(error, Fenced) else pause
                 self._recover(error)
             finally:
-                self.is_serving = False
+                self.is_serving, self.halted, self.has_live_ledger = False, (), False
 
     def _is_called(self) -> bool:
         return self._is_stopping or self._may_fence
@@ -82,14 +86,20 @@ class Worker:
         facts = {"partition": self.partition}
         tenure = Tenure(self.partition, self._rules, self.inbox, self._cache, self._metrics)
         with closing(tenure):
+            self._note_ledgers(tenure.replica)
             self.is_serving = True
             self._metrics.takeovers.inc()
             ledgers = {"ledgers": len(tenure.replica.positions)}
             _log.info("Serving a partition", extra=facts | ledgers)
             while self._is_assigned and not self._is_stopping:
                 tenure.work()
+                self._note_ledgers(tenure.replica)
             tenure.save()
         _log.info("Left a partition", extra=facts)
+
+    def _note_ledgers(self, replica: Replica) -> None:
+        self.has_live_ledger = any(map(replica.is_live, replica.positions))
+        self.halted = replica.halted.keys()
 
     def _stand_by(self) -> None:
         """Keep the cache current, so that a takeover has little to replay."""

@@ -13,6 +13,7 @@ from qpd.log.kafka.replica import Replica
 from qpd.log.kafka.topics import create_topics
 from qpd.messages.records import parse_record, record_hash, seal
 from tests.support.cli import qpd
+from tests.support.forgery import misfit_after
 from tests.support.scenario import Scenario, key_of
 from tests.support.stack import eventually
 
@@ -222,9 +223,9 @@ def test_a_broken_history_halts_its_own_ledger_alone(stack):
     partition = stack.cluster.partition_of(ledger.id)
     while stack.cluster.partition_of((neighbour := stack.open_ledger()).id) != partition:
         neighbour.close()
-    last = parse_record(list(ledger.records())[-1]).event
-    with_gap = seal(type(last)(99, 0, last.body, last.cause), "0" * 64, stack.keys["processor"])
-    stack.put(stack.broker.events, ledger.id, with_gap)
+    records = list(ledger.records())
+    last = parse_record(records[-1]).event
+    stack.put(stack.broker.events, ledger.id, misfit_after(records, stack.keys["processor"]))
     eventually(lambda: stack.processor.metric(f'qpd_halted{{ledger="{ledger.id}"}}'))
     with pytest.raises(IntegrityError, match=f"Event {last.number + 1} is wrong"):
         ledger.status()

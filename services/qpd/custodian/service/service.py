@@ -3,6 +3,7 @@
 It keeps no position of its own. What is left to do is whatever the verified state shows as open.
 """
 
+import functools
 import importlib
 import logging
 import threading
@@ -27,6 +28,7 @@ from qpd.log.kafka.partitioning import check_count_kept
 from qpd.log.kafka.publisher import Publisher
 from qpd.log.kafka.replica import Replica, delete_cache
 from qpd.log.kafka.topics import check_topics
+from qpd.log.kafka.watch import TopicWatch
 from qpd.operations.lifetime import own_cache
 from qpd.operations.monitor import Health, monitoring, new_registry
 
@@ -59,7 +61,9 @@ def run_custodian(
         served = Folders([home.path, *(each.absolute() for each in folders)])
         custodian = _Custodian(served, publisher, threads, finish_deposits)
         stack.callback(custodian.close)
-        port = stack.enter_context(monitoring(host, port, custodian.registry, custodian.health))
+        watch = stack.enter_context(closing(TopicWatch(broker, custodian.registry)))
+        health = functools.partial(custodian.health, watch)
+        port = stack.enter_context(monitoring(host, port, custodian.registry, health))
         _log.info("started", extra={"broker": broker, "host": host, "port": port})
         while not stop.is_set():
             try:
@@ -88,6 +92,8 @@ class _Custodian:
         self._finishing: Future[None] | None = None
         self._caught_up = self._deposits_due = -float("inf")
         self._started = time.monotonic()
+        self._halted_ledgers: set[str] = set()
+        self._has_live_ledger = False
         self._foreign = Counter(
             "qpd_foreign_records", "Records on the events topic left out.", registry=registry
         )
@@ -100,8 +106,10 @@ class _Custodian:
     def serve(self, replica: Replica, stop: threading.Event) -> None:
         while not stop.is_set():
             replica.catch_up()
-            self._caught_up = time.monotonic()
             self._folders.look()
+            self._halted_ledgers = replica.halted.keys() & self._folders.homes.keys()
+            self._has_live_ledger = any(map(replica.is_live, self._folders.homes))
+            self._caught_up = time.monotonic()
             self._update(replica, self._folders.homes)
             replica.save()
             self._foreign.inc(replica.foreign_records)
@@ -111,9 +119,12 @@ class _Custodian:
                 self._update(replica, replica.poll(0.25))
         replica.save()
 
-    def health(self) -> Health:
+    def health(self, watch: TopicWatch) -> Health:
         is_current = time.monotonic() - self._caught_up < _STALE_SECONDS
-        return Health(True, self._tasks.problems() if is_current else ["the events topic"])
+        waiting = (
+            self._tasks.problems() if is_current else ["the events topic"]
+        ) + watch.waiting_for
+        return Health(True, waiting, self._halted_ledgers, self._has_live_ledger)
 
     def close(self) -> None:
         self._tasks.close()

@@ -35,7 +35,13 @@ def rights_by_role(broker: Broker) -> dict[str, list[Right]]:
     checks_settings = on_topics("DESCRIBE_CONFIGS", *broker.topics)
     return {
         "auditor": on_topics("READ", broker.events),
-        "member": [*on_topics("WRITE", broker.requests), *answers, sees_processors],
+        "member": [
+            *on_topics("WRITE", broker.requests),
+            *answers,
+            # `qpd serve` has a member's login, and watches for a retention on the events.
+            *on_topics("DESCRIBE_CONFIGS", broker.events),
+            sees_processors,
+        ],
         "custodian": [
             *on_topics("WRITE", broker.outcomes),
             *answers,

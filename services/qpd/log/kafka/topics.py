@@ -1,6 +1,7 @@
 """The four topics: their settings, how they are made, and the check that services start with."""
 
 import time
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from typing import Any
 
@@ -60,10 +61,7 @@ def create_topics(
 def check_topics(cluster: Cluster) -> dict[str, Topic]:
     broker = cluster.broker
     topics = {name: cluster.topic(name) for name in broker.topics}
-    resources = [ConfigResource("TOPIC", name) for name in topics]
-    found = cluster.patiently(
-        lambda: cluster.admin.describe_configs(resources, config_filter="all")["topic"]
-    )
+    settings = _settings(cluster, topics)
     problems = []
     if len({topic.partitions for topic in topics.values()}) > 1:
         counts = ", ".join(f"{name} has {topic.partitions}" for name, topic in topics.items())
@@ -71,11 +69,39 @@ def check_topics(cluster: Cluster) -> dict[str, Topic]:
             f"All need the same number of partitions: {counts}. Never add any to {broker.events}."
         )
     for name, topic in topics.items():
-        settings = {key: entry["value"] for key, entry in found.get(name, {}).items()}
-        problems += _problems(broker, name, topic, settings)
+        problems += _problems(broker, name, topic, settings[name])
     if problems:
         raise InputError("\n".join([f"The topics at {broker} are not safe to use.", *problems]))
     return topics
+
+
+def events_topic_problems(
+    cluster: Cluster, on_hidden: Callable[[str], None] | None = None
+) -> list[str]:
+    """Why the events topic may lose events, or has lost some. Empty if it is safe.
+
+    Settings that this login may not read are a problem too, unless `on_hidden` takes it.
+    """
+    name = cluster.broker.events
+    topic, settings = cluster.topic(name), _settings(cluster, [name])[name]
+    problems = _problems(cluster.broker, name, topic, settings)
+    if not settings and on_hidden is not None:
+        on_hidden(problems.pop())
+    if any(cluster.starts(Place(name, each) for each in range(topic.partitions)).values()):
+        problems.append(f"The first records of {name} have been deleted. Restore it from a backup.")
+    return problems
+
+
+def _settings(cluster: Cluster, topics: Iterable[str]) -> dict[str, dict[str, str]]:
+    """Those of a topic are empty if this login may not read them."""
+    resources = [ConfigResource("TOPIC", name) for name in topics]
+    found = cluster.patiently(
+        lambda: cluster.admin.describe_configs(resources, config_filter="all")["topic"]
+    )
+    return {
+        each.name: {key: entry["value"] for key, entry in found.get(each.name, {}).items()}
+        for each in resources
+    }
 
 
 def _problems(broker: Broker, name: str, topic: Topic, settings: dict[str, str]) -> list[str]:
