@@ -1,6 +1,5 @@
 """Files that only their owner can read, written so that a crash leaves the old or the new."""
 
-import fcntl
 import os
 import sqlite3
 import tempfile
@@ -8,10 +7,30 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from qpd.errors import IntegrityError, Unavailable
+from qpd.errors import InputError, IntegrityError, Unavailable
+
+
+def need_posix() -> None:
+    """Stop before anything is written on a system that could neither lock nor hide it."""
+    try:
+        import fcntl  # noqa: F401
+    except ImportError:
+        raise InputError(
+            "This needs the file locks and permissions of Linux or macOS, and this Python has "
+            "none (no fcntl module). On Windows, run qpd under WSL or in a container."
+        ) from None
+
+
+def lock_descriptor(descriptor: int, *, wait: bool = True) -> None:
+    """Exclusive until it is closed. Without `wait`, raises BlockingIOError if another holds it."""
+    need_posix()
+    import fcntl
+
+    fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
 
 
 def make_private_folder(path: Path) -> None:
+    need_posix()
     path.mkdir(mode=0o700, parents=True, exist_ok=True)
 
 
@@ -23,6 +42,7 @@ def touch_private(path: Path) -> None:
 
 def write_private(path: Path, content: bytes, *, replace: bool = True) -> None:
     """With `replace` off, raises FileExistsError rather than overwrite."""
+    need_posix()
     descriptor, temporary = tempfile.mkstemp(dir=path.parent, prefix=".writing-")
     try:
         with os.fdopen(descriptor, "wb") as file:
@@ -49,9 +69,10 @@ def sync_folder(path: Path) -> None:
 @contextmanager
 def folder_lock(path: Path) -> Iterator[None]:
     """Wait for the folder's exclusive lock. The kernel releases it if the holder is killed."""
+    need_posix()
     descriptor = os.open(path, os.O_RDONLY)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        lock_descriptor(descriptor)
         yield
     finally:
         os.close(descriptor)

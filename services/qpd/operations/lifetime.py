@@ -1,6 +1,5 @@
 """What a service holds from its start to its end."""
 
-import fcntl
 import itertools
 import os
 import signal
@@ -9,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from qpd.files import make_private_folder, storage_errors
+from qpd.files import lock_descriptor, make_private_folder, storage_errors
 from qpd.home import Home
 
 
@@ -38,7 +37,7 @@ def own_cache(home: Home, service: str) -> Iterator[Path]:
             descriptor = os.open(folder, os.O_RDONLY)
         try:
             try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                lock_descriptor(descriptor, wait=False)
             except BlockingIOError:
                 continue
             yield folder

@@ -1,6 +1,5 @@
 """The read models of any number of ledgers: one writer, and readers that never wait for it."""
 
-import fcntl
 import itertools
 import os
 import queue
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qpd.errors import QpdError, Unavailable
-from qpd.files import make_private_folder, storage_errors
+from qpd.files import lock_descriptor, make_private_folder, storage_errors
 from qpd.home import Home
 from qpd.ledger.position import Chain, Position
 from qpd.ledger.state import Core
@@ -113,7 +112,7 @@ def _claim_folder(home: Home, stack: ExitStack) -> Path:
             make_private_folder(folder)
             descriptor = os.open(folder, os.O_RDONLY)
             try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                lock_descriptor(descriptor, wait=False)
                 break
             except BlockingIOError:
                 os.close(descriptor)

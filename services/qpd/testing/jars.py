@@ -1,6 +1,5 @@
 """Apache Kafka's jars, fetched once through Maven and kept in the user's cache."""
 
-import fcntl
 import os
 import shutil
 import subprocess
@@ -8,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 from qpd.errors import Unavailable
+from qpd.files import lock_descriptor, need_posix
 
 KAFKA_VERSION = "4.3.2"
 
@@ -51,6 +51,7 @@ def lacking() -> str | None:
 
 def kafka_jars() -> Path:
     """The folder of jars. It appears whole or not at all, however many processes ask at once."""
+    need_posix()
     if what := lacking():
         raise Unavailable(f"A local Kafka broker needs {what}. Install it and try again.")
     folder = jar_folder()
@@ -58,7 +59,7 @@ def kafka_jars() -> Path:
         return folder
     folder.parent.mkdir(parents=True, exist_ok=True)
     with (folder.parent / "kafka.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+        lock_descriptor(lock.fileno())
         if not folder.is_dir():
             _fetch(folder)
     return folder

@@ -1,6 +1,5 @@
 """The folders of a sample store, each of which appears and goes by one rename."""
 
-import fcntl
 import os
 import re
 import secrets
@@ -18,6 +17,7 @@ from qpd.custodian.storage.change import (
 from qpd.custodian.storage.manifest import Manifest, folder_name, read_manifest
 from qpd.custodian.storage.writer import synchronize
 from qpd.errors import IntegrityError, Unavailable
+from qpd.files import lock_descriptor
 
 _DEPOSIT_FOLDER = re.compile(r"([0-9]{6,})-([0-9a-f]{64})")
 _UNFINISHED = "unfinished-"
@@ -34,7 +34,7 @@ class StoreFolders:
             self._make_folder()
             descriptor = os.open(self.folder / "lock", os.O_RDWR | os.O_CREAT, 0o600)
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            lock_descriptor(descriptor, wait=wait)
             yield
         finally:
             os.close(descriptor)
