@@ -127,7 +127,14 @@ class HttpConnection:
                 for signed in waiting:
                     self._post(signed)
                 posted = time.monotonic()
-            self._copy.sync(min(_WAIT_SECONDS, self._timeout_seconds))
+            try:
+                self._copy.sync(min(_WAIT_SECONDS, self._timeout_seconds))
+            except Refused as refusal:
+                if not sent:
+                    raise
+                # A refusal promises that nothing was charged, and these commands are on their way.
+                cause = f"The command was sent, and may be charged, but {refusal}"
+                raise Unavailable(cause) from refusal
 
     def close(self) -> None:
         self._remote.close()

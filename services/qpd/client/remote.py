@@ -21,6 +21,7 @@ _ADVICE = {
     "token_missing": "needs a token. Ask its operator for one, and set QPD_TOKEN or give --token.",
     "token_unknown": "does not know this token. Check QPD_TOKEN or --token: was it copied whole?",
     "token_revoked": "no longer accepts this token: it, or its member, has been revoked.",
+    "token_expired": "no longer accepts this token: it has expired. Ask its operator for another.",
     "token_for_another_ledger": "issued this token for another ledger. Check --ledger.",
     "read_only": "takes no commands. Send them to the broker, or to another server.",
 }

@@ -3,14 +3,12 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
-from starlette.staticfiles import StaticFiles
 
 from qpd.errors import QpdError
 from qpd.messages.schemas import CommandEnvelope
@@ -65,7 +63,7 @@ def build_app(site: Site) -> FastAPI:
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.site, app.state.pages = site, Pages()
+    app.state.site, app.state.pages = site, Pages(site.static.base)
     app.add_middleware(Guard, site=site)
     for kind in (Problem, QpdError, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _answer_problem)
@@ -84,7 +82,7 @@ def build_app(site: Site) -> FastAPI:
         section.register(pages)
     for router in (ledger, root, pages):
         app.include_router(router)
-    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+    app.add_route("/static/{name:path}", site.static.answer, ["GET"], include_in_schema=False)
     return app
 
 

@@ -47,10 +47,14 @@ class Guard:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
 
+        is_reading = scope["method"] in ("GET", "HEAD")
+        is_static = is_reading and scope["path"] in self._site.static
+
         async def send_guarded(message: Message) -> None:
             if message["type"] == "http.response.start":
-                is_static = scope["path"].startswith("/static/")
-                added = [*_HEADERS, (b"cache-control", b"no-cache" if is_static else b"no-store")]
+                added = [*_HEADERS]
+                if not (is_static and message["status"] < 400):
+                    added.append((b"cache-control", b"no-store"))
                 if "qpd.event" in scope:
                     added.append((b"qpd-event", b"%d" % scope["qpd.event"]))
                 message["headers"] = [*message.get("headers", ()), *added]
@@ -59,9 +63,9 @@ class Guard:
         headers: dict[bytes, bytes] = dict(scope["headers"])
         try:
             caller = scope["qpd.caller"] = self._caller(scope, headers)
-            if rate := self._site.settings.rate_for(caller.is_local):
+            if not is_static and (rate := self._site.settings.rate_for(caller.is_local)):
                 self._site.rates.spend(caller.name, rate)
-            if scope["method"] not in ("GET", "HEAD"):
+            if not is_reading:
                 _check_same_site(headers)
                 receive = await _whole_body(headers, receive)
         except Problem as problem:
@@ -81,8 +85,9 @@ class Guard:
             token = self._site.tokens.all().get(digest) if digest else None
         except QpdError as error:
             raise failure(error, is_local=False) from error
-        name = f"token {token.id}" if token and not token.revoked else _network_of(address)
-        return Caller(name, False, digest)
+        if token and not (token.revoked or token.has_expired):
+            return Caller(f"token {token.id}", False, digest)
+        return Caller(_network_of(address), False, digest)
 
 
 def _network_of(address: str) -> str:

@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from qpd.errors import InputError, QpdError, Refused
 
 _MEANINGS = {
-    401: "A token is needed, or the one given is unknown or revoked.",
+    401: "A token is needed, or the one given is unknown, revoked or expired.",
     403: "Not allowed.",
     404: "There is no such thing.",
     409: "The ledger's state does not allow it.",

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from qpd.home import Home
 from qpd.projections.follower import Follower
+from qpd.web import static_files
 from qpd.web.audits import Audits
 from qpd.web.fair_work import FairWork
 from qpd.web.gateway import Gateway
@@ -32,6 +33,7 @@ class Site:
         self.gateway = gateway
         self.tokens = Tokens(home)
         self.sessions = Sessions()
+        self.static = static_files.StaticFiles(static_files.FOLDER)
         self.work = FairWork()
         self.audits = Audits(self.models)
         self.rates = RateLimit()

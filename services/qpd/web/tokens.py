@@ -1,12 +1,14 @@
 """Tokens that let a member or an auditor read a ledger's details. Only their hashes are stored."""
 
 import hashlib
+import math
 import re
 import secrets
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
 from qpd.errors import InputError, IntegrityError
 from qpd.files import folder_lock, make_private_folder, storage_errors, write_private
@@ -32,6 +34,24 @@ class Token(BaseModel):
     """The ledger's last event when the token was made."""
     created: str
     revoked: str | None = None
+    expires: str | None = None
+
+    @field_validator("expires")
+    @classmethod
+    def _is_a_time(cls, expires: str | None) -> str | None:
+        if expires is not None and datetime.fromisoformat(expires).tzinfo is None:
+            raise ValueError("it has no time zone")
+        return expires
+
+    @property
+    def seconds_left(self) -> float:
+        if self.expires is None:
+            return math.inf
+        return datetime.fromisoformat(self.expires).timestamp() - now_ms() / 1000
+
+    @property
+    def has_expired(self) -> bool:
+        return self.seconds_left <= 0
 
     def outlived_by(self, revocations: Mapping[str, int]) -> bool:
         """A member's revocation ends its tokens for good, even if it is admitted again."""
@@ -47,6 +67,8 @@ class _Versioned(BaseModel):
 class _File(_Versioned):
     tokens: dict[str, Token]
     """By the SHA-256 of the secret. A secret has 256 random bits, so no slow hash is needed."""
+    expiring: dict[str, Token] = {}
+    """Kept apart, where a release that would overlook their expiry does not find them at all."""
 
 
 def digest_of(secret: str) -> str:
@@ -59,7 +81,9 @@ class Tokens:
         self.path = home.path / "tokens.json"
         self._last: tuple[bytes, dict[str, Token]] | None = None
 
-    def issue(self, core: Core, holder: str, role: Role) -> tuple[Token, str]:
+    def issue(
+        self, core: Core, holder: str, role: Role, expires_ms: int | None = None
+    ) -> tuple[Token, str]:
         """Returns the token and its secret, which can never be shown again."""
         if not re.fullmatch(NAME_PATTERN, holder):
             raise InputError(
@@ -75,6 +99,7 @@ class Tokens:
             ledger=core.ledger,
             event=core.events,
             created=timestamp(now_ms()),
+            expires=None if expires_ms is None else timestamp(expires_ms),
         )
         secret = f"qpd_{token.id}_{secrets.token_hex(32)}"
         with storage_errors(self.path):
@@ -117,12 +142,17 @@ class Tokens:
         try:
             if _Versioned.model_validate_json(content).version > TOKENS_VERSION:
                 raise InputError(f"A newer qpd wrote {self.path}. Upgrade qpd to open it.")
-            return _File.model_validate_json(content).tokens
+            file = _File.model_validate_json(content)
+            return file.tokens | file.expiring
         except ValidationError:
             raise IntegrityError(
                 f"{self.path} is damaged. Restore it, or delete it and make new tokens."
             ) from None
 
     def _write(self, tokens: dict[str, Token]) -> None:
-        content = _File(version=TOKENS_VERSION, tokens=tokens).model_dump_json(indent=2)
-        write_private(self.path, content.encode() + b"\n")
+        file = _File(
+            version=TOKENS_VERSION,
+            tokens={digest: each for digest, each in tokens.items() if not each.expires},
+            expiring={digest: each for digest, each in tokens.items() if each.expires},
+        )
+        write_private(self.path, file.model_dump_json(indent=2).encode() + b"\n")

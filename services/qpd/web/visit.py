@@ -74,6 +74,8 @@ class Visit:
             raise Problem(403, "token_for_another_ledger", "That token is for another ledger.")
         if token.revoked:
             raise Problem(401, "token_revoked", "That token has been revoked.")
+        if token.has_expired:
+            raise Problem(401, "token_expired", f"That token expired at {token.expires}.")
         if token.outlived_by(self.head.revocations):
             raise Problem(401, "token_revoked", "That token ended when its member was revoked.")
         # The revocation of a member may lie in the part of the history that has not been read.

@@ -1,8 +1,10 @@
 import shlex
+import shutil
 
 import pytest
 from playwright.sync_api import expect
 
+from qpd.web import static_files
 from qpd.web.tokens import Tokens
 from tests.support.histories import MARKUP, busy_history
 from tests.support.serving import PUBLIC, serving, store
@@ -123,6 +125,18 @@ def test_a_browser_signs_in_and_is_shut_out_when_its_token_is_revoked(tmp_path, 
         Tokens(served.home).revoke("north")
         expect(page.get_by_label("Token")).to_be_visible()
         expect(page.locator("main")).not_to_contain_text("secret waiting")
+
+
+def test_an_open_page_takes_up_an_upgrades_styles(tmp_path, open_page, monkeypatch):
+    home = store(tmp_path / "ledger", busy_history())
+    with serving(home, read_only=True) as served:
+        page = open_page(served, "/activity")
+        expect(page.locator("#pulse")).to_have_text("Live")
+    folder = shutil.copytree(static_files.FOLDER, tmp_path / "static")
+    (folder / "figures.css").write_text("main { opacity: 0.5 }")
+    monkeypatch.setattr(static_files, "FOLDER", folder)
+    with serving(home, read_only=True, port=served.http.base_url.port):
+        expect(page.locator("main")).to_have_css("opacity", "0.5")
 
 
 def test_a_page_catches_up_after_its_server_restarts(tmp_path, open_page):

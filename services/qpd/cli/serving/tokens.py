@@ -21,16 +21,25 @@ def new(
     name: Annotated[str, Argument(help="The member, or with --auditor any name.")],
     session: Session,
     auditor: Annotated[bool, Option("--auditor", help="For a reader who is no member.")] = False,
+    expires: Annotated[
+        str | None,
+        Option(metavar="WHEN", help="Such as 12h, 90d, or a last day (UTC). By default, never."),
+    ] = None,
 ) -> None:
     """Print a new token, which lets its holder read one ledger's details."""
+    from qpd.processor.step import now_ms
+    from qpd.web.expiry import parse_expiry
     from qpd.web.tokens import Tokens
 
+    core = _core(session)
+    ends = None if expires is None else parse_expiry(expires, now_ms())
     tokens = Tokens(session.folder())
-    token, secret = tokens.issue(_core(session), name, "auditor" if auditor else "member")
+    token, secret = tokens.issue(core, name, "auditor" if auditor else "member", ends)
     if session.json:
         print_json(token.model_dump() | {"token": secret})
     else:
-        warn(f"Token {token.id}, for {name}. It is not stored, and cannot be shown again.")
+        until = f", until {_end(token)} UTC" if token.expires else ""
+        warn(f"Token {token.id}, for {name}{until}. It is not stored, and cannot be shown again.")
         say(secret)
 
 
@@ -89,11 +98,17 @@ def _show(session: Session, tokens: Sequence["Token"]) -> None:
             ]
         )
     rows = [
-        (each.id, each.holder, each.role, each.ledger, each.created[:10], state)
+        (each.id, each.holder, each.role, each.ledger, each.created[:10], state, _end(each))
         for each, state in zip(tokens, states, strict=True)
     ]
-    return print_table(("ID", "Holder", "Role", "Ledger", "Made", "State"), rows)
+    return print_table(("ID", "Holder", "Role", "Ledger", "Made", "State", "Expires (UTC)"), rows)
 
 
 def _state(token: "Token", head: "Head | None") -> str:
-    return "revoked" if token.revoked or (head and token.outlived_by(head.revocations)) else "valid"
+    if token.revoked or (head and token.outlived_by(head.revocations)):
+        return "revoked"
+    return "expired" if token.has_expired else "valid"
+
+
+def _end(token: "Token") -> str:
+    return token.expires[:16].replace("T", " ") if token.expires else "never"

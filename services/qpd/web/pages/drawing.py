@@ -28,7 +28,7 @@ STAGES = {
 
 
 class Pages:
-    def __init__(self) -> None:
+    def __init__(self, static: str) -> None:
         self._templates = Environment(
             loader=FileSystemLoader(Path(__file__).parent.with_name("templates")),
             autoescape=True,
@@ -44,7 +44,7 @@ class Pages:
             "from_log": from_log,
             "when": lambda time: f"{time[:10]} {time[11:19]}",
         }
-        self._templates.globals |= {"query": _query, "stages": STAGES}
+        self._templates.globals |= {"query": _query, "stages": STAGES, "static": static}
         self._templates.globals |= {
             each.__name__: each
             for each in (detection, filled_in, own_rows, promise, reward_note, scope)

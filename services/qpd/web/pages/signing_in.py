@@ -1,5 +1,6 @@
 """Signing in. A token travels once, in the body of a form, and never in an address."""
 
+import math
 import re
 from urllib.parse import parse_qsl
 
@@ -22,7 +23,7 @@ async def sign_in(visit: AnyVisit) -> Response:
     form = dict(parse_qsl((await request.body())[:4096].decode(errors="replace")))
     digest, wanted = digest_of(form.get("token", "").strip()), form.get("next", "")
     try:
-        visit.valid_token(digest)
+        token = visit.valid_token(digest)
     except Problem as problem:
         return draw(request, "sign_in", problem.status, error=str(problem), next=wanted)
     is_ours = re.fullmatch(rf"{base}(/(?!sign-)\w[\w.-]*)*", wanted, re.ASCII)
@@ -30,7 +31,7 @@ async def sign_in(visit: AnyVisit) -> Response:
     response.set_cookie(
         cookie_name(visit.ledger),
         visit.site.sessions.start(digest),
-        max_age=SESSION_SECONDS,
+        max_age=math.ceil(min(SESSION_SECONDS, token.seconds_left)),
         httponly=True,
         samesite="lax",
         secure=request.url.scheme == "https"

@@ -48,8 +48,9 @@ async function fetchAndShow() {
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
   if (asked !== address()) return retryAfter(0); // The reader has typed more since.
   const names = (of) => parts(of).map((part) => part.id).join();
-  if (names(page) !== names(document)) {
-    location.reload(); // It has become another kind of page: a token was revoked, say.
+  const script = (of) => of.querySelector("script")?.getAttribute("src");
+  if (names(page) !== names(document) || script(page) !== script(document)) {
+    location.reload(); // It has become another kind of page: a token ended, or qpd was upgraded.
     return 5000;
   }
   show(page);
