@@ -11,11 +11,13 @@ from qpd.log.kafka.clients import Denied
 from qpd.log.kafka.cluster import Cluster, Place
 from qpd.log.kafka.letters import Letter, parse_letter
 from qpd.log.kafka.publisher import Sent
-from qpd.log.kafka.reader import Displaced, Reader
+from qpd.log.kafka.reader import Displaced, Reader, held_up
 from qpd.messages.signing import SignedCommand
 
 _LOOK_SECONDS = 0.3
 _NOTICE_SECONDS = 5
+_HELD_SECONDS = 1
+"""The processor's own transactions are open for far less."""
 _CLOCK_SKEW_MS = 5000
 """Between the brokers of one cluster."""
 
@@ -37,6 +39,8 @@ class Vigil:
         self._moved = self._looked = self._processor_seen = time.monotonic()
         self._progress: object = None
         self._has_told = False
+        self._open_at: int | None = None
+        self._open_since = 0.0
 
     def is_due(self) -> bool:
         return time.monotonic() - self._looked >= _LOOK_SECONDS
@@ -55,12 +59,24 @@ class Vigil:
         if now - self._processor_seen > self._timeout_seconds / 10:
             kept = " The broker keeps what was sent until one is." if unanswered else ""
             raise Unavailable(f"No processor is running for {broker}.{kept}")
-        cause = self._cause(core, unanswered, is_in_line)
+        cause = self._blockage(core, now) or self._cause(core, unanswered, is_in_line)
         if now - self._moved > self._timeout_seconds:
             raise Unavailable(f"Nothing has moved for {self._timeout_seconds:g} seconds. {cause}")
         if now - self._moved > _NOTICE_SECONDS and not self._has_told:
             self._has_told = True
             notify(f"Still waiting. {cause}")
+
+    def _blockage(self, core: Core | None, now: float) -> str | None:
+        """An open transaction hides the events after it, though every service may be working."""
+        if core is None or now - self._moved < _HELD_SECONDS:
+            return None
+        place = Place(self._cluster.broker.events, self._cluster.partition_of(core.ledger))
+        offset = self._cluster.open_transaction(place)
+        if offset != self._open_at:
+            self._open_at, self._open_since = offset, now
+        if offset is None or now - self._open_since < _HELD_SECONDS:
+            return None
+        return held_up(place, offset)
 
     @staticmethod
     def _cause(core: Core | None, unanswered: int, is_in_line: bool) -> str:

@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import faust
-from faust.transport.drivers import aiokafka as driver
 
 from qpd.log.kafka.address import Broker
+from qpd.log.kafka.batches import use_in_aiokafka
 from qpd.log.kafka.records import Record
-from qpd.log.kafka.undecodable import is_undecodable
 from qpd.processor.worker import Worker
 
 _JOIN_SECONDS = 10
@@ -29,34 +28,12 @@ class Membership(NamedTuple):
     """The silence after which the others take over. 6 is the least that a broker allows."""
 
 
-class _Consumer(driver.Consumer):  # type: ignore[misc]
-    logger = logging.getLogger("faust.consumer")
-
-    async def _getmany(self, active_partitions: Any, timeout: float) -> Any:
-        try:
-            return await super()._getmany(active_partitions, timeout)
-        except Exception as error:
-            if not is_undecodable(error):
-                raise
-            # It would stop Faust for good. The workers read whatever Faust skips.
-            for partition, end in (await self.highwaters(*active_partitions)).items():
-                await self._seek(partition, end)
-            return {}
-
-
-class _Transport(driver.Transport):  # type: ignore[misc]
-    Consumer = _Consumer
-
-
 class _App(faust.App):  # type: ignore[misc]
     logger = logging.getLogger("faust.app")
 
     class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc]
         enable_kafka_producer = False
         enable_web = False
-
-    def _new_transport(self) -> Any:
-        return _Transport(self.conf.broker_consumer, self)
 
 
 async def deliver(
@@ -68,6 +45,7 @@ async def deliver(
     on_joined: Callable[[bool], None],
 ) -> None:
     """Run one Faust app until `stop` is set. Raises if the app fails."""
+    use_in_aiokafka()
     app = _App(broker.group, **_settings(broker, membership, folder))
     commands = app.topic(
         broker.requests, broker.outcomes, key_serializer="raw", value_serializer="raw"
@@ -79,7 +57,8 @@ async def deliver(
         async for event in stream.events():
             sent = event.message
             time_ms = round(1000 * (sent.timestamp or 0))
-            record = Record(sent.topic, sent.partition, sent.offset, time_ms, sent.key, sent.value)
+            place = sent.topic, sent.partition, sent.offset
+            record = Record(*place, time_ms, sent.key, sent.value, sent.headers or ())
             workers[sent.partition].inbox.offer(record)
 
     async def on_revoked(*_: Any, **__: Any) -> None:

@@ -11,15 +11,21 @@ from qpd.ledger.position import Position
 from qpd.log.cache import DamagedCache
 from qpd.log.kafka.address import Broker
 from qpd.log.kafka.cluster import partition_for
+from qpd.log.kafka.compression import MAX_EXPANDED_BYTES
 from qpd.log.kafka.handover import Custody, SignedHandover, parse_handover
 from qpd.log.kafka.letters import Letter
 from qpd.log.kafka.rates import BURST, COMMANDS_PER_SECOND, FULL, Allowance
-from qpd.log.kafka.records import Headers, Outgoing, Record, event_records
+from qpd.log.kafka.records import UNREADABLE, Headers, Outgoing, Record, event_records
 from qpd.messages.commands import OpenLedger
 from qpd.messages.events import Event
 from qpd.messages.fields import CUSTODIAN, MANAGER, PROCESSOR
 from qpd.messages.signing import DeadLetter, SignedCommand, parse_signed
 from qpd.processor.step import FindKey, batch_of, expiries, process
+
+_UNREADABLE = (
+    "The batch that this record came in cannot be read. It is wrongly laid out, has a header whose "
+    f"name is not UTF-8, or expands to more than {MAX_EXPANDED_BYTES // 2**20} MiB."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -61,6 +67,8 @@ class Draft:
     def take(self, record: Record, time_ms: int) -> None:
         """Every record ends as events, a dead letter, or the repeat of an answered command."""
         try:
+            if record.value is None and record.header(UNREADABLE):
+                raise DeadLetter("malformed", _UNREADABLE)
             if request := parse_handover(record.value):
                 self._check_place(record, request.handover.ledger, MANAGER)
                 self._release(request)

@@ -19,6 +19,17 @@ _LOGIN_ERRORS = (
     errors.UnsupportedSaslMechanismError,
     errors.IllegalSaslStateError,
 )
+_NO_ANSWER = {
+    "BrokerNotAvailableError",
+    "Cancelled",
+    "KafkaConnectionError",
+    "KafkaTimeoutError",
+    "MetadataEmptyBrokerList",
+    "NetworkExceptionError",
+    "NodeNotReadyError",
+    "RequestTimedOutError",
+    "StaleMetadata",
+}
 _CERTIFICATE_ALERT = re.compile(r"ALERT_(\w*CERTIFICATE|UNKNOWN_CA)")
 _TIMING = {
     "bootstrap_timeout_ms": 8000,
@@ -113,10 +124,31 @@ def explained(broker: Broker, error: BaseException) -> Unavailable:
         )
     if isinstance(error, _LOGIN_ERRORS):
         return _unreachable(broker, error)
-    cause = f"The broker at {broker} is down or not answering ({str(error) or name})."
-    if name == "NodeNotReadyError":
-        cause += " If it is up, can the address in its advertised.listeners be reached from here?"
-    return Unavailable(cause)
+    return Unavailable(_cause(broker, error))
+
+
+def _cause(broker: Broker, error: BaseException) -> str:
+    """Only silence is called an outage. Any other error is given in its own words."""
+    name = type(error).__name__
+    text = str(error).rstrip(".") or name
+    if name in _NO_ANSWER or isinstance(error, OSError):
+        cause = f"The broker at {broker} is down or not answering ({text})."
+        if name == "NodeNotReadyError":
+            cause += (
+                " If it is up, can the address in its advertised.listeners be reached from here?"
+            )
+        return cause
+    if name == "UnsupportedCodecError":
+        return f"A record at {broker} is compressed in a way that is new ({text}). Upgrade qpd."
+    if "failed crc check" in text:
+        return (
+            f"The broker at {broker} sent a damaged record ({text}). If this lasts, its disk is "
+            "at fault: have another replica lead that partition, or restore the topic."
+        )
+    if getattr(error, "errno", None) is not None:
+        meaning = getattr(error, "description", "")
+        return f"The broker at {broker} answered with an error ({text}). {meaning}".rstrip()
+    return f"The Kafka client failed while it used the broker at {broker} ({text})."
 
 
 def _unreachable(broker: Broker, cause: BaseException) -> Unavailable:

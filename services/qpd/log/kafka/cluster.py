@@ -108,6 +108,12 @@ class Cluster:
         """With `committed`, where the first open transaction starts, if there is one."""
         return self._offsets(places, _LATEST, committed)
 
+    def open_transaction(self, place: Place) -> int | None:
+        """Where the first open transaction starts, if there is one."""
+        end = self.ends([place], committed=False)[place]
+        stable = self.ends([place], committed=True)[place]
+        return stable if stable < end else None
+
     def first_since(self, place: Place, time_ms: int) -> int:
         """An offset that no record stored from this time on lies before."""
         end = self.ends([place], committed=True)[place]

@@ -14,6 +14,8 @@ from qpd.log.sqlite import DEAD_LETTER_BYTES
 from qpd.stats.design import Value
 
 _SIGNATURE = re.compile(r"[0-9A-Fa-f]{65,}")
+_LAST_TIME_MS = 253_402_300_799_999
+"""The end of the year 9999, beyond which a time cannot be shown."""
 _SLACK = 1000
 """Offsets that may hold markers and aborted records rather than letters."""
 
@@ -22,7 +24,7 @@ class Letter(Value):
     """It lies in the same partition as the record that it is about, under the same key."""
 
     version: Literal[1]
-    time_ms: int
+    time_ms: int = Field(ge=0, le=_LAST_TIME_MS)
     code: str
     message: str
     topic: str

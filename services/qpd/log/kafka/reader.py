@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from kafka import KafkaConsumer, TopicPartition, errors
 
 from qpd.errors import Unavailable
+from qpd.log.kafka.batches import use_in_consumer
 from qpd.log.kafka.clients import broker_errors, open_client
 from qpd.log.kafka.cluster import Cluster, Place
 from qpd.log.kafka.records import Record
-from qpd.log.kafka.undecodable import read_undecodable_as_empty
 
 GLANCE_SECONDS = 0.02
 """A poll that finds only transaction markers returns no earlier than its timeout."""
@@ -24,6 +24,7 @@ class Reader:
 
     def __init__(self, cluster: Cluster, *, committed: bool) -> None:
         self.cluster = cluster
+        self._is_committed = committed
         self._offsets: dict[Place, int] = {}
         self._consumer = open_client(
             KafkaConsumer,
@@ -37,7 +38,7 @@ class Reader:
             max_poll_records=2000,
             metrics_enabled=False,
         )
-        read_undecodable_as_empty(self._consumer)
+        use_in_consumer(self._consumer)
 
     def start_at(self, offsets: Mapping[Place, int]) -> None:
         """Read these partitions and no others."""
@@ -83,9 +84,21 @@ class Reader:
             if moved:
                 progress = time.monotonic()
             elif time.monotonic() - progress > self.cluster.patience_seconds:
-                raise Unavailable(
-                    f"The broker at {self.cluster.broker} has stopped sending {min(behind).topic}."
-                )
+                raise Unavailable(self._why_stuck(min(behind)))
 
     def close(self) -> None:
         self._consumer.close(autocommit=False, timeout_ms=1000)
+
+    def _why_stuck(self, place: Place) -> str:
+        offset = self._offsets[place]
+        if self._is_committed and self.cluster.open_transaction(place) == offset:
+            return held_up(place, offset)
+        return f"The broker at {self.cluster.broker} has stopped sending {place.topic}."
+
+
+def held_up(place: Place, offset: int) -> str:
+    return (
+        f"A transaction is still open at offset {offset} in partition {place.partition} of "
+        f"{place.topic}, and nothing after it can be read until its producer ends it or the "
+        "broker times it out. `kafka-transactions.sh describe-producers` says whose it is."
+    )

@@ -13,6 +13,8 @@ INPUTS = "qpd-inputs"
 """How far the processor had read its input topics, as JSON: {topic's ID: next offset}."""
 MOVED = "qpd-moved"
 """On an event that was decided elsewhere. The ledger takes no commands until a handover follows."""
+UNREADABLE = "qpd-unreadable"
+"""A reader puts it on the empty record that stands for one that cannot be read."""
 
 Headers = Sequence[tuple[str, bytes]]
 

@@ -27,11 +27,7 @@ def required_settings(broker: Broker, topic: str) -> dict[str, str]:
     if topic == broker.events:
         return settings | {"retention.ms": "-1", "retention.bytes": "-1"}
     # Rates are measured on the broker's clock, which a sender cannot set.
-    settings["message.timestamp.type"] = "LogAppendTime"
-    if topic != broker.dead_letters:
-        # So that no sender can store a batch in a codec that the processor cannot read.
-        settings["compression.type"] = "uncompressed"
-    return settings
+    return settings | {"message.timestamp.type": "LogAppendTime"}
 
 
 def create_topics(
@@ -120,12 +116,15 @@ def _problems(broker: Broker, name: str, topic: Topic, settings: dict[str, str])
 
 
 def _plan(broker: Broker, topic: str, partitions: int, replication: int) -> dict[str, Any]:
-    settings = {
+    settings: dict[str, int | str] = {
         "max.message.bytes": MAX_RECORD_BYTES,
         "min.insync.replicas": replication // 2 + 1,
         "retention.ms": 30 * _DAY_MS,
         "retention.bytes": -1,
     }
+    if topic in (broker.requests, broker.outcomes):
+        # The limit on a record's size then holds for what the processor has to read.
+        settings["compression.type"] = "uncompressed"
     if topic == broker.dead_letters:
         # Kafka deletes whole segments, so they must be small beside the bound.
         settings |= {"retention.ms": 7 * _DAY_MS, "segment.ms": _DAY_MS}
