@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from qpd.audit.replay import Replay
-from qpd.audit.result import AuditResult, Finding, Wrong, unreadable
+from qpd.audit.result import AuditResult, Finding, Wrong, unreadable, warnings_of
 from qpd.audit.scratch import MOST_IN_MEMORY, Scratch
 from qpd.audit.witnesses import Witness
 from qpd.errors import InputError, IntegrityError
@@ -62,6 +62,8 @@ class Auditor:
         `at` is an event to stop after.
         """
         self.at = at
+        self.foreign_records = 0
+        """Beside the history on its topic. Whoever feeds the audit has left them out."""
         self._scratch = Scratch()
         self.halted = False
         """After a wrong event there is no state to judge the next one by."""
@@ -144,6 +146,7 @@ class Auditor:
             pinned=self._is_pinned,
             checkpoints=tuple(self._agreed),
             data=data,
+            warnings=warnings_of(self.foreign_records),
             **(_figures(state) if state else {}),
         )
 

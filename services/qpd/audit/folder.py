@@ -14,9 +14,6 @@ from qpd.log.sqlite import CHECKPOINT, COPY_OF, SqliteLog
 from qpd.messages.checkpoint import parse_note
 from qpd.messages.records import record_hash
 
-_FOREIGN_RECORDS = "foreign_records"
-"""The note in which a copy of a Kafka topic counts the records that it left out."""
-
 
 def audit_folder(
     auditor: Auditor,
@@ -32,7 +29,7 @@ def audit_folder(
                 log = stack.enter_context(closing(SqliteLog(home.log)))
                 size, note = log.size(), log.note(CHECKPOINT)
                 is_copy = log.note(COPY_OF) is not None
-                foreign = log.note(_FOREIGN_RECORDS) if is_copy else None
+                auditor.foreign_records = log.foreign_records()
                 live = stack.enter_context(closing(LiveState(home))) if with_cache else None
                 _check_past(auditor, log)
         except IntegrityError as error:
@@ -46,18 +43,6 @@ def audit_folder(
             if finding := live.objection(auditor):
                 auditor.add(finding)
         _feed(auditor, log, size)
-        if foreign and foreign != "0" and not auditor.is_done:
-            auditor.halt(_forged(size, foreign))
-
-
-def _forged(size: int, count: str) -> Finding:
-    # Other readers step over such records. To an auditor, one may be a real event that was changed.
-    message = (
-        f"Beside its {size:,} events, the topic holds {count} record(s) for this ledger that the "
-        "processor did not sign: someone else can write to it. To audit the signed events alone, "
-        "audit an export."
-    )
-    return Finding(event=size + 1, code="remote", message=message)
 
 
 def _feed(auditor: Auditor, log: SqliteLog, size: int) -> None:

@@ -45,6 +45,14 @@ class Finding(_Model):
     recorded: Figure = None
 
 
+class AuditWarning(_Model):
+    """Something to look into that is no part of the history, and so does not fail its audit."""
+
+    code: Literal["unsigned_records"]
+    count: int
+    message: str
+
+
 class NotRecomputed(_Model):
     """A test whose rows are no longer as it read them."""
 
@@ -92,6 +100,20 @@ class AuditResult(_Model):
         default=(), description="The sizes of the given checkpoints that the history extends."
     )
     data: DataChecks | None = None
+    warnings: tuple[AuditWarning, ...] = ()
+
+
+def warnings_of(foreign_records: int) -> tuple[AuditWarning, ...]:
+    if not foreign_records:
+        return ()
+    records = f"{foreign_records:,} record{'' if foreign_records == 1 else 's'}"
+    # One may be what is left of the last event, which only a checkpoint would show.
+    message = (
+        f"The events topic holds {records} under this ledger's key that the processor did not "
+        "sign. Such records are no part of the history. Check who may write to the topic, and "
+        "hold the history against the latest checkpoint."
+    )
+    return (AuditWarning(code="unsigned_records", count=foreign_records, message=message),)
 
 
 def unreadable(event: int, error: IntegrityError) -> Finding:

@@ -96,7 +96,7 @@ def audit_file(
 def audits(
     home: Home, source: Address | Connection, options: AuditOptions, *, finish: bool = True
 ) -> Generator[AuditResult, None, None]:
-    """The audit up to now, then again whenever there are new events, until there is a finding.
+    """The audit up to now, then again whenever there are new records, until there is a finding.
 
     With `finish` off, nothing is added to the history: the folder may be a backup.
     """
@@ -113,11 +113,12 @@ def audits(
         seen = None
         while True:
             _advance(run, home, connection, refusal, is_first=seen is None, finish=finish)
-            if seen != run.auditor.position.chain.size or not run.auditor.result().ok:
+            now = run.auditor.position.chain.size, run.auditor.foreign_records
+            if seen != now or not run.auditor.result().ok:
                 yield (result := run.conclude())
                 if not result.ok or run.auditor.is_done:
                     return
-                seen = result.events
+                seen = now
             time.sleep(_FOLLOW_PAUSE_SECONDS)
 
 

@@ -2,14 +2,14 @@
 
 import time
 
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel, NonNegativeInt, TypeAdapter
 
 from qpd.client.remote import Remote, UnknownLedger
 from qpd.errors import InputError, IntegrityError, Unavailable
 from qpd.ledger.position import BrokenEvent
 from qpd.log.book import Book
 from qpd.log.interface import Batch
-from qpd.log.sqlite import CHECKPOINT, COPY_OF
+from qpd.log.sqlite import CHECKPOINT, COPY_OF, FOREIGN_RECORDS
 from qpd.messages.checkpoint import parse_note
 
 _LAG_SECONDS = 2.0
@@ -29,6 +29,8 @@ class _Page(BaseModel):
     checkpoint: str | None
     halted: _Halted | None
     behind: bool
+    foreign_records: NonNegativeInt | None = None
+    """The server's word, and only ever a warning. Earlier releases do not give it."""
 
 
 class ServedCopy:
@@ -102,6 +104,9 @@ class ServedCopy:
                 book.copy(
                     Batch(book.ledger, held + 1, fresh, note), {COPY_OF: url} if fresh else {}
                 )
+            count = page.foreign_records
+            if count not in (None, book.log.foreign_records()) and book.log.note(COPY_OF):
+                book.log.set_note(FOREIGN_RECORDS, str(count))
 
 
 def _is_due(page: _Page, end: int) -> bool:

@@ -14,17 +14,14 @@ from qpd.log.book import Book
 from qpd.log.interface import Batch
 from qpd.log.kafka.cluster import Cluster
 from qpd.log.kafka.feed import Cursor, Feed
-from qpd.log.kafka.following import advance, check_not_forked, checkpoint_for, custody_after
+from qpd.log.kafka.following import advance, checkpoint_for, custody_after
 from qpd.log.kafka.handover import Custody
 from qpd.log.kafka.reader import Displaced
 from qpd.log.kafka.records import Record
-from qpd.log.sqlite import COPY_OF
+from qpd.log.sqlite import COPY_OF, FOREIGN_RECORDS
 from qpd.messages.records import Sealed
 
 T = TypeVar("T")
-
-FOREIGN_RECORDS = "foreign_records"
-"""The note that counts the records under this ledger's key that the processor did not sign."""
 
 _PLACE = "kafka_place_1"
 _SAVE_EVERY = 1000
@@ -135,21 +132,15 @@ class TopicCopy:
         fresh: list[bytes] = []
         checkpoint = None
         for record in records:
-            step = advance(position, place.custody, record)
+            step = advance(position, place.custody, record, lambda n: self._held(n, fresh))
             position, place.custody = step.position, step.custody
             if step.kind == "foreign":
                 place.foreign += 1
-            elif step.sealed is None:
-                continue
-            elif step.kind == "event":
-                fresh.append(step.sealed.record)
-                checkpoint = checkpoint_for(position, record) or checkpoint
+            elif step.sealed is not None:
                 self._match(step.sealed, record)
-            elif step.sealed.record == self._held(step.sealed.event.number, fresh):
-                self._match(step.sealed, record)
-            else:
-                check_not_forked(position, step.sealed)
-                place.foreign += 1
+                if step.kind == "event":
+                    fresh.append(step.sealed.record)
+                    checkpoint = checkpoint_for(position, record) or checkpoint
         self._store(position, fresh, checkpoint)
 
     def _match(self, sealed: Sealed, record: Record) -> None:

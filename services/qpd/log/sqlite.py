@@ -27,6 +27,8 @@ _SCHEMA = (
 CHECKPOINT = "checkpoint"
 COPY_OF = "copy_of"
 """The note that holds the ledger's address when this file is only a copy, and takes no writes."""
+FOREIGN_RECORDS = "foreign_records"
+"""The note in which a copy counts the records on its topic that the processor did not sign."""
 
 
 class StoredDeadLetter(NamedTuple):
@@ -103,6 +105,10 @@ class SqliteLog:
         with storage_errors(self.path):
             row = self._connection.execute(query, (name,)).fetchone()
         return row[0] if row else None
+
+    def foreign_records(self) -> int:
+        count = str(self.note(FOREIGN_RECORDS)) if self.note(COPY_OF) else ""
+        return int(count) if count.isdecimal() else 0
 
     def set_note(self, name: str, value: str | None) -> None:
         with storage_errors(self.path):

@@ -33,6 +33,7 @@ class FolderSource:
         self._size, self._head = 0, NO_PREVIOUS
         self._note: str | None = None
         self._is_idle = self._is_copy = False
+        self._foreign_records = 0
 
     def seek(self, stored: Stored) -> None:
         self._size, self._head, _ = stored.position(self._ledger).chain
@@ -47,6 +48,7 @@ class FolderSource:
             raise Unavailable(f"Another file has been put in place of {self._path}. Restart.")
         end, note = self._end()
         self._is_copy = self._log.note(COPY_OF) is not None
+        self._foreign_records = self._log.foreign_records()
         if self._size and record_hash(self._log.record(self._size) or b"") != self._head:
             cause = f"The log has lost or changed event {self._size}, which was served before."
             return Delivery(halts=[Halt(self._ledger, self._size, cause)])
@@ -75,6 +77,9 @@ class FolderSource:
 
     def has_left(self, ledger: str) -> bool:
         return self._is_copy
+
+    def foreign_records(self, ledger: str) -> int:
+        return self._foreign_records
 
     def close(self) -> None:
         self._log.close()

@@ -34,6 +34,8 @@ class Stored(Protocol):
 
     def position(self, ledger: str) -> Position: ...
 
+    def record(self, ledger: str, number: int) -> bytes | None: ...
+
     def live_ledgers(self) -> set[str]:
         """Those that are not halted."""
 
@@ -57,5 +59,8 @@ class Source(Protocol):
 
     def has_left(self, ledger: str) -> bool:
         """Whether the ledger has moved elsewhere, so that its later events will not come here."""
+
+    def foreign_records(self, ledger: str) -> int:
+        """How many records under the ledger's key were left out. Any thread may ask."""
 
     def close(self) -> None: ...

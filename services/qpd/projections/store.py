@@ -63,6 +63,12 @@ class ReadModels:
     def position(self, ledger: str) -> Position:
         return self._writer.load(ledger)
 
+    def record(self, ledger: str, number: int) -> bytes | None:
+        query = "SELECT record FROM events WHERE ledger = ? AND number = ?"
+        with storage_errors(self.path):
+            row = self._writer.connection.execute(query, (ledger, number)).fetchone()
+        return row[0] if row else None
+
     def live_ledgers(self) -> set[str]:
         return {ledger for ledger, head in self.heads.items() if not head.halt}
 

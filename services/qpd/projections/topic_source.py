@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from pydantic import BaseModel
 
@@ -25,11 +26,20 @@ _POLL_SECONDS = 0.1
 _PATIENCE_SECONDS = 5
 _MOST_HELD = 5000
 """A history that was moved in can be far longer than this before its checkpoint comes."""
+_MOST_UNOPENED = 1000
+"""Whoever can write to the topic can make up any number of keys."""
+
+
+class _Foreign(NamedTuple):
+    records: int = 0
+    last_offset: int = -1
+    """A cursor can lag behind, and what is read again must not be counted again."""
 
 
 class _Marks(BaseModel):
     cursors: dict[int, Cursor | None] = {}
     custody: dict[str, Custody] = {}
+    foreign: dict[str, _Foreign] = {}
 
 
 @dataclass
@@ -62,8 +72,12 @@ class TopicSource:
 
     def seek(self, stored: Stored) -> None:
         self._stored = stored
-        self._marks = _Marks.model_validate_json(stored.marks().get(_MARK, "{}"))
-        self._open(unseen=set())
+        marks = _Marks.model_validate_json(stored.marks().get(_MARK, "{}"))
+        if marks.cursors and "foreign" not in marks.model_fields_set:
+            self._start_over()  # An earlier release has read this far, and did not count.
+        else:
+            self._marks = marks
+            self._open(unseen=set())
 
     def poll(self) -> Delivery:
         try:
@@ -71,8 +85,7 @@ class TopicSource:
         except Displaced:
             # A restored topic may hold the same events at other offsets, or may have lost some.
             # Its handovers may be numbered anew.
-            self._marks = _Marks()
-            self._open(unseen=self._stored.live_ledgers())
+            self._start_over()
             return Delivery(at_end=False)
 
     def size(self, ledger: str) -> int | None:
@@ -81,10 +94,17 @@ class TopicSource:
     def has_left(self, ledger: str) -> bool:
         return not self._marks.custody.get(ledger, Custody()).on_broker
 
+    def foreign_records(self, ledger: str) -> int:
+        return self._marks.foreign.get(ledger, _Foreign()).records
+
     def close(self) -> None:
         if self._feed is not None:
             self._feed.close()
         self._cluster.close()
+
+    def _start_over(self) -> None:
+        self._marks = _Marks()
+        self._open(unseen=self._stored.live_ledgers())
 
     def _open(self, unseen: set[str]) -> None:
         """`unseen` holds the ledgers whose stored head has to turn up again."""
@@ -133,8 +153,11 @@ class TopicSource:
         if ledger not in self._readings:
             self._readings[ledger] = _Reading(self._stored.position(ledger))
         reading = self._readings[ledger]
-        step = advance(reading.position, self._marks.custody.get(ledger, Custody()), record)
+        custody = self._marks.custody.get(ledger, Custody())
+        step = advance(reading.position, custody, record, lambda n: self._held(ledger, n, batches))
         reading.position = step.position
+        if step.kind == "foreign":
+            self._count(record, is_opened=step.position.state is not None)
         if step.kind in ("event", "handover"):
             self._marks.custody[ledger] = step.custody
         if self._unseen and record_hash(record.value or b"") == step.position.chain.head:
@@ -145,6 +168,22 @@ class TopicSource:
         is_long = len(reading.held) >= _MOST_HELD and is_at_rest(step.position.state)
         if record.checkpoint or is_long:
             batches.append(reading.batch(checkpoint_for(step.position, record)))
+
+    def _held(self, ledger: str, number: int, batches: list[Batch]) -> bytes | None:
+        """An event that has been read, wherever it is on its way to the read models."""
+        reading = self._readings[ledger]
+        if (from_end := reading.position.chain.size - number) < len(reading.held):
+            return reading.held[-1 - from_end]
+        for batch in batches:
+            if batch.ledger == ledger and 0 <= number - batch.first < len(batch.records):
+                return batch.records[number - batch.first]
+        return self._stored.record(ledger, number)
+
+    def _count(self, record: Record, is_opened: bool) -> None:
+        foreign = self._marks.foreign
+        count, last_offset = foreign.get(record.ledger, _Foreign())
+        if record.offset > last_offset and (is_opened or count or len(foreign) < _MOST_UNOPENED):
+            foreign[record.ledger] = _Foreign(count + 1, record.offset)
 
     def _lost(self, ledger: str) -> Halt:
         size = self._stored.position(ledger).chain.size

@@ -53,4 +53,6 @@ def test_a_forged_event_on_the_topic_is_a_finding(bootstrap, tmp_path, fault):  
         forge(ledger, body, signed, ledger.keys["north"] if fault == "unsigned" else None)
         for record in ledger.records[16:]:
             stack.put(topic, ledger.ledger, record)
-        assert findings(*place) == [(18, "level" if fault == "inflated" else "remote")]
+        # An unsigned grant is left out, and the signed request then lacks the one that it is owed.
+        code = {"inflated": "level", "impossible": "remote", "unsigned": "cut"}[fault]
+        assert findings(*place) == [(18, code)]

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -79,10 +80,10 @@ def audit(
     home = Home(file or session.home)
     with closing(audits(home, address, options, finish=file is None)) as results:
         with _progress(options):
-            result = next(results)
-        show(result)
-        for result in results if follow else ():
-            if result.ok and not session.json:
+            first = next(results)
+        show(first)
+        for earlier, result in pairwise(chain([first], results)) if follow else ():
+            if result.ok and not session.json and result.warnings == earlier.warnings:
                 say(f"Right up to event {result.events:,}, {result.head}")
                 sys.stdout.flush()
             else:

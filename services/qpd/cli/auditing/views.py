@@ -15,6 +15,8 @@ def show_audit(result: AuditResult, with_balances: bool, report: Path | None) ->
         say("The audit passes.", *checked(result))
     else:
         say("The audit FAILS.", *(finding.message for finding in result.findings))
+    for warning in result.warnings:
+        say("", f"Warning: {warning.message}")
     if result.log_wealth is not None and result.time is not None:
         tests = f"{result.tests:,} settled, {count(result.discoveries, 'discovery', 'discoveries')}"
         if result.signals < result.discoveries:

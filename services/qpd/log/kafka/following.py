@@ -5,6 +5,7 @@ close a ledger for good. A record that the processor did sign must fit, or the r
 """
 
 import re
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from qpd.errors import InputError, IntegrityError
@@ -21,14 +22,22 @@ _SEALED = re.compile(rb'\{"event":(\{"version":.*\}),"signature":"([0-9a-f]{128}
 
 class Advance(NamedTuple):
     kind: Literal["event", "handover", "earlier", "foreign"]
-    """An `earlier` record claims a place that the reader has passed, and has not been verified."""
+    """An `earlier` record claims a place that the reader has passed, and is verified by `held`."""
     position: Position
     custody: Custody
     sealed: Sealed | None = None
 
 
-def advance(position: Position, custody: Custody, record: Record) -> Advance:
-    """Raises `BrokenEvent` if the processor signed something that cannot follow `position`."""
+def advance(
+    position: Position,
+    custody: Custody,
+    record: Record,
+    held: Callable[[int], bytes | None] | None = None,
+) -> Advance:
+    """Raises `BrokenEvent` if the processor signed something that cannot follow `position`.
+
+    `held` gives the event with a number, for a reader that keeps them.
+    """
     if signed := parse_handover(record.value):
         return _handover(position, custody, signed)
     value, foreign = record.value or b"", Advance("foreign", position, custody)
@@ -43,10 +52,11 @@ def advance(position: Position, custody: Custody, record: Record) -> Advance:
     if sealed.ledger != position.ledger:
         return foreign
     number, chain = sealed.event.number, position.chain
-    if number == chain.size and record_hash(value) != chain.head:
-        check_not_forked(position, sealed)
-        return foreign
     if number <= chain.size:
+        is_rival = number == chain.size and record_hash(value) != chain.head
+        if is_rival or (held is not None and held(number) != value):
+            _check_not_forked(position, sealed)
+            return foreign
         return Advance("earlier", position, custody, sealed)
     try:
         after = follow_sealed(position, sealed)
@@ -63,7 +73,7 @@ def custody_after(custody: Custody, event: Record) -> Custody:
     return custody._replace(on_broker=event.header(MOVED) is None)
 
 
-def check_not_forked(position: Position, rival: Sealed) -> None:
+def _check_not_forked(position: Position, rival: Sealed) -> None:
     """Given a record that differs from the event that the reader holds under its number."""
     if position.state and rival.signed_by(position.state.core.processor_key):
         problem = "the processor has signed two different events with this number"

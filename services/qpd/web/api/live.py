@@ -33,6 +33,9 @@ class Records(Current):
     checkpoint: str | None = Field(description="The latest signed checkpoint.")
     halted: Halted | None
     behind: bool = Field(description="True while the server may lack events that exist.")
+    foreign_records: int = Field(
+        default=0, description="Left out of the history, as the processor did not sign them."
+    )
 
 
 async def get_records(
@@ -67,6 +70,7 @@ async def get_records(
             checkpoint=view.checkpoint,
             halted=summary.halted,
             behind=is_behind,
+            foreign_records=follower.source.foreign_records(visit.ledger),
         )
 
     return await visit.read(read)

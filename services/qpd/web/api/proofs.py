@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query
 from pydantic import Field
 from starlette.responses import PlainTextResponse, Response
 
-from qpd.audit.result import Finding
+from qpd.audit.result import AuditWarning, Finding, warnings_of
 from qpd.errors import InputError
 from qpd.messages.checkpoint import parse_note
 from qpd.messages.merkle import leaf_hash
@@ -49,6 +49,7 @@ class AuditStatus(Current):
     status: Literal["running", "passed", "failed"]
     audited: int = Field(description="Events that have been replayed without fault.")
     findings: list[Finding] = Field(description="Without a token: only each one's event and code.")
+    warnings: list[AuditWarning] = Field(default=[], description="They do not fail the audit.")
 
 
 def get_checkpoint(visit: AnyVisit) -> SignedCheckpoint:
@@ -125,6 +126,7 @@ def audit_status(visit: Visit) -> AuditStatus:
         status="failed" if findings else "passed" if has_passed else "running",
         audited=progress.audited,
         findings=findings,
+        warnings=list(warnings_of(visit.site.follower.source.foreign_records(visit.ledger))),
     )
 
 
