@@ -42,6 +42,8 @@ services:
     environment:
       CLUSTER_ID: qpd-ledger-compose-00A
       ADMIN_PASSWORD: ${QPD_ADMIN_PASSWORD:?see docs/deployment.md}
+      # Without this the image would derive them, on every address and with no CONTROLLER.
+      KAFKA_LISTENERS: HOST://:9092,SERVICES://:19092,PEER://localhost:9093,CONTROLLER://localhost:9094
       KAFKA_ADVERTISED_LISTENERS: HOST://127.0.0.1:${QPD_BROKER_PORT:-9092},SERVICES://broker:19092,PEER://localhost:9093
     # The image cannot add a login when it formats the storage, so that is done first, once.
     command:

@@ -3,7 +3,7 @@ FROM qpd-stand-in/debian
 ENV PATH=/opt/java/bin:/usr/sbin:/usr/bin:/sbin:/bin
 COPY java /opt/java
 COPY libs /opt/kafka/libs
-COPY run /etc/kafka/docker/run
+COPY configure run /etc/kafka/docker/
 RUN useradd --uid 1000 appuser \
     && mkdir -p /opt/kafka/config /var/lib/kafka/data /etc/kafka/secrets /mnt/shared/config \
     && cd /etc/kafka/docker && touch server.properties log4j2.yaml tools-log4j2.yaml \

@@ -20,14 +20,14 @@ _WAIT_THEN_RUN = (
     f"until grep -qs PEER {_ADDRESS_FILE}; do sleep 0.1; done; "
     f"export KAFKA_ADVERTISED_LISTENERS=$(cat {_ADDRESS_FILE}); exec /etc/kafka/docker/run"
 )
-_SETTINGS = {
+SETTINGS = {
     "CLUSTER_ID": "qpd-test-cluster-0000A",
     "KAFKA_NODE_ID": "1",
     "KAFKA_PROCESS_ROLES": "broker,controller",
     "KAFKA_CONTROLLER_QUORUM_VOTERS": "1@localhost:9094",
     "KAFKA_CONTROLLER_LISTENER_NAMES": "CONTROLLER",
     "KAFKA_INTER_BROKER_LISTENER_NAME": "PEER",
-    "KAFKA_LISTENERS": f"HOST://:{_HOST_PORT},PEER://:9093,CONTROLLER://localhost:9094",
+    "KAFKA_LISTENERS": f"HOST://:{_HOST_PORT},PEER://localhost:9093,CONTROLLER://localhost:9094",
     "KAFKA_LISTENER_SECURITY_PROTOCOL_MAP": "HOST:PLAINTEXT,PEER:PLAINTEXT,CONTROLLER:PLAINTEXT",
     "KAFKA_LOG_DIRS": "/var/lib/kafka/data",
     "KAFKA_AUTO_CREATE_TOPICS_ENABLE": "false",
@@ -40,6 +40,10 @@ _SETTINGS = {
     "KAFKA_HEAP_OPTS": "-Xmx512m",
     "KAFKA_JVM_PERFORMANCE_OPTS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
 }
+
+
+def advertised_listeners(bootstrap: str) -> str:
+    return f"HOST://{bootstrap},PEER://localhost:9093"
 
 
 def docker_answers() -> bool:
@@ -58,7 +62,7 @@ class ApacheKafkaContainer(DockerContainer):  # type: ignore[misc]
 
     def __init__(self, image: str | None = None) -> None:
         super().__init__(image or os.environ.get("QPD_KAFKA_IMAGE") or OFFICIAL_IMAGE)
-        self.with_envs(**_SETTINGS)
+        self.with_envs(**SETTINGS)
         self.with_command(["sh", "-c", _WAIT_THEN_RUN])
         # The broker asks for no password, so an engine on this machine offers it on loopback only.
         local = self.get_docker_client().host() in ("localhost", "127.0.0.1")
@@ -69,8 +73,7 @@ class ApacheKafkaContainer(DockerContainer):  # type: ignore[misc]
         super().start()
         host = self.get_container_host_ip().replace("localhost", "127.0.0.1")
         self.bootstrap = f"{host}:{self.get_exposed_port(_HOST_PORT)}"
-        listeners = f"HOST://{self.bootstrap},PEER://localhost:9093"
-        self.copy_into_container(listeners.encode(), _ADDRESS_FILE)
+        self.copy_into_container(advertised_listeners(self.bootstrap).encode(), _ADDRESS_FILE)
         deadline = time.monotonic() + START_SECONDS
         while b"Kafka Server started" not in (log := b"".join(self.get_logs())):
             self.reload()
