@@ -117,12 +117,13 @@ services:
 
   web:
     <<: *service
-    command: [serve, --host, 0.0.0.0, --port, "8000"]
+    command: [serve, --host, 0.0.0.0, --port, "8000", --monitor-host, 0.0.0.0, --monitor-port, "9100"]
     environment:
       QPD_BROKER: web@broker:19092
       QPD_BROKER_PASSWORD: ${QPD_WEB_PASSWORD}
     volumes: ["web:/var/lib/qpd"]
     ports: ["127.0.0.1:${QPD_WEB_PORT:-8000}:8000"]
+    healthcheck: *probe
 
 volumes:
   broker:

@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
 from typing import Any, NamedTuple
 
-from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Gauge, ProcessCollector
 from prometheus_client import generate_latest as metrics_text
 
 from qpd.errors import InputError
@@ -42,7 +42,7 @@ def monitoring(
         timeout = 10
 
         def do_GET(self) -> None:
-            status, kind, body = _answer(self.path.partition("?")[0], registry, health)
+            status, kind, body = answer(self.path.partition("?")[0], registry, health)
             with suppress(ConnectionError):
                 self.send_response(status)
                 self.send_header("Content-Type", kind)
@@ -70,11 +70,16 @@ def monitoring(
             server.shutdown()
 
 
-def _answer(
+def answer(
     path: str, registry: CollectorRegistry, health: Callable[[], Health]
 ) -> tuple[int, str, bytes]:
+    """The status, the content type and the body."""
     if path == "/metrics":
-        return 200, CONTENT_TYPE_LATEST, metrics_text(registry)
+        # So that an alert can be set on readiness, which Prometheus does not probe.
+        own = CollectorRegistry()
+        ready = Gauge("qpd_ready", "1 while /ready answers 200.", registry=own)
+        ready.set(answer("/ready", registry, health)[0] == 200)
+        return 200, CONTENT_TYPE_LATEST, metrics_text(registry) + metrics_text(own)
     if path not in ("/health", "/ready"):
         return 404, "text/plain", b"Try /health, /ready or /metrics.\n"
     alive, waiting_for, halted, has_live_ledger = health()

@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 
 from qpd.errors import QpdError
 from qpd.messages.schemas import CommandEnvelope
-from qpd.web.api import commands, history, ledgers, live, members, proofs, quotes
+from qpd.web.api import commands, history, ledgers, live, members, probes, proofs, quotes
 from qpd.web.guard import Guard
 from qpd.web.pages import explorer, front, reading, signing_in
 from qpd.web.pages.drawing import Pages
@@ -67,7 +67,7 @@ def build_app(site: Site) -> FastAPI:
     app.add_middleware(Guard, site=site)
     for kind in (Problem, QpdError, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _answer_problem)
-    app.get("/health", status_code=204, tags=["Ledgers"], responses=documented(429))(health)
+    probes.register(app)
 
     # It answers in place of the same route further down, which is there to document it.
     app.add_route("/api/ledgers/{ledger}/quote", quotes.get_quote_directly, ["GET"])
@@ -84,11 +84,6 @@ def build_app(site: Site) -> FastAPI:
         app.include_router(router)
     app.add_route("/static/{name:path}", site.static.answer, ["GET"], include_in_schema=False)
     return app
-
-
-async def health() -> Response:
-    """An empty answer, to show that the server is alive."""
-    return Response(status_code=204)
 
 
 async def _answer_problem(request: Request, error: Exception) -> Response:

@@ -2,6 +2,7 @@
 
 import asyncio
 import ipaddress
+import time
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -47,11 +48,13 @@ class Guard:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
 
+        started = time.monotonic()
         is_reading = scope["method"] in ("GET", "HEAD")
         is_static = is_reading and scope["path"] in self._site.static
 
         async def send_guarded(message: Message) -> None:
             if message["type"] == "http.response.start":
+                self._site.monitor.count(message["status"], time.monotonic() - started)
                 added = [*_HEADERS]
                 if not (is_static and message["status"] < 400):
                     added.append((b"cache-control", b"no-store"))

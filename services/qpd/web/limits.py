@@ -35,23 +35,23 @@ class Places:
     def __init__(self, what: str, each: int, total: int) -> None:
         self._what, self._each, self._total = what, each, total
         self._taken: Counter[str] = Counter()
-        self._all_taken = 0
+        self.all_taken = 0
 
     def check(self, caller: str) -> None:
         if self._taken[caller] >= self._each:
             raise too_many(f"One caller may have {self._each} {self._what} at once.")
-        if self._all_taken >= self._total:
+        if self.all_taken >= self._total:
             raise too_many(f"The server has its limit of {self._total} {self._what}.")
 
     @contextmanager
     def taken(self, caller: str) -> Iterator[None]:
         self.check(caller)
         self._taken[caller] += 1
-        self._all_taken += 1
+        self.all_taken += 1
         try:
             yield
         finally:
-            self._all_taken -= 1
+            self.all_taken -= 1
             self._taken[caller] -= 1
             if not self._taken[caller]:
                 del self._taken[caller]

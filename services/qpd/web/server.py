@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from qpd.errors import InputError, Unavailable
 from qpd.home import Home
+from qpd.operations.monitor import monitoring
 from qpd.projections.folder_source import FolderSource
 from qpd.projections.follower import Follower
 from qpd.projections.source import Source
@@ -52,6 +53,8 @@ def open_site(
         follower = Follower(models, source)
         gateway = None if settings.read_only else _gateway(home, broker, follower)
         site = Site(home, settings, follower, gateway)
+        if broker is not None:
+            _watch_topic(site, broker)
         stack.pop_all()
     return site
 
@@ -76,6 +79,16 @@ def listen(host: str, port: int) -> socket.socket:
             "Choose another --host or --port, or --port 0 for any free one."
         ) from None
     return listener
+
+
+def open_monitor(site: Site, host: str, port: int) -> int:
+    """Serve /health, /ready and /metrics on a port for operators alone. Returns the port."""
+    try:
+        monitor = monitoring(host, port, site.monitor.registry, site.monitor.health)
+        return site.extras.enter_context(monitor)
+    except InputError as error:
+        site.close()
+        raise InputError(f"{error} Choose another --monitor-host or --monitor-port.") from None
 
 
 def check_tls(tls: Tls) -> None:
@@ -158,6 +171,15 @@ def _gateway(home: Home, broker: str | None, follower: Follower) -> Gateway:
     from qpd.web.topic_gateway import TopicGateway
 
     return TopicGateway(Broker.parse(broker))
+
+
+def _watch_topic(site: Site, broker: str) -> None:
+    from qpd.log.kafka.address import Broker
+    from qpd.log.kafka.watch import TopicWatch
+
+    watch = TopicWatch(Broker.parse(broker), site.monitor.registry)
+    site.extras.callback(watch.close)
+    site.monitor.topic_problems = lambda: watch.waiting_for
 
 
 def _has_open_tests(follower: Follower) -> bool:

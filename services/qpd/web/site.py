@@ -3,7 +3,7 @@
 import asyncio
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from qpd.home import Home
 from qpd.projections.follower import Follower
@@ -12,6 +12,7 @@ from qpd.web.audits import Audits
 from qpd.web.fair_work import FairWork
 from qpd.web.gateway import Gateway
 from qpd.web.limits import Places, RateLimit
+from qpd.web.monitoring import Monitor
 from qpd.web.sessions import Sessions
 from qpd.web.settings import (
     MAX_COMMANDS_EACH,
@@ -42,6 +43,9 @@ class Site:
         self.commands = Places("commands in hand", MAX_COMMANDS_EACH, 8 * MAX_COMMANDS_EACH)
         self.command_threads = ThreadPoolExecutor(8, thread_name_prefix="commands")
         """Of their own: a command can wait long for a disk or a broker, and readers must not."""
+        self.monitor = Monitor(follower, self.streams)
+        self.extras = ExitStack()
+        """What else must end with the server."""
         self.is_stopping = False
         self._changed = asyncio.Event()
 
@@ -63,6 +67,7 @@ class Site:
 
     def close(self) -> None:
         self.is_stopping = True
+        self.extras.close()
         self.follower.stop()
         self.work.close()
         self.command_threads.shutdown(cancel_futures=True)

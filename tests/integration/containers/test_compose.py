@@ -74,7 +74,7 @@ class Deployment:
     def await_health(self):
         def is_healthy():
             states = self.containers()
-            names = ("broker", "processor", "custodian")
+            names = ("broker", "processor", "custodian", "web")
             return all(states[name]["State"]["Health"]["Status"] == "healthy" for name in names)
 
         eventually(is_healthy, "healthy containers")

@@ -42,6 +42,13 @@ def serve(
     ] = False,
     tls_cert: Annotated[Path | None, Option(help="A PEM certificate, to serve https.")] = None,
     tls_key: Annotated[Path | None, Option(help="Its private key.")] = None,
+    monitor_port: Annotated[
+        int | None,
+        Option(min=0, max=65535, help="A second port, for /health, /ready and /metrics alone."),
+    ] = None,
+    monitor_host: Annotated[
+        str | None, Option(help="Its address: 127.0.0.1 by default. It asks for no token.")
+    ] = None,
 ) -> None:
     """Serve prices, history and proofs, as web pages and an HTTP API."""
     from qpd.messages.fields import LEDGER_PATTERN
@@ -57,6 +64,8 @@ def serve(
         raise InputError("--rate-limit must be 0, or a number from 0.01 up.")
     if tls_key and not tls_cert:
         raise InputError("--tls-key needs --tls-cert.")
+    if monitor_host is not None and monitor_port is None:
+        raise InputError("--monitor-host needs --monitor-port.")
     tls = server.Tls(tls_cert, tls_key) if tls_cert else None
     if tls:
         server.check_tls(tls)
@@ -76,11 +85,19 @@ def serve(
             ledger=address.ledger,
             rebuild=rebuild,
         )
-        name, port = listener.getsockname()[:2]
-        url = f"{'https' if tls else 'http'}://{f'[{name}]' if ':' in name else name}:{port}"
+        url, monitor = _url("https" if tls else "http", *listener.getsockname()[:2]), None
+        if monitor_port is not None:
+            name = monitor_host or "127.0.0.1"
+            monitor = _url("http", name, server.open_monitor(site, name, monitor_port))
         if not (tls or proxy or is_loopback(host)):
             warn("Warning: without --tls-cert or a proxy, tokens travel in the clear.")
-        server.run(site, listener, tls, lambda: _announce(session, url, settings.is_public))
+        server.run(
+            site, listener, tls, lambda: _announce(session, url, monitor, settings.is_public)
+        )
+
+
+def _url(scheme: str, host: str, port: int) -> str:
+    return f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}"
 
 
 def _checked_proxy(proxy: str | None) -> str | None:
@@ -90,13 +107,15 @@ def _checked_proxy(proxy: str | None) -> str | None:
         raise InputError(f"--proxy takes an IP address or a network, not {proxy!r}.") from None
 
 
-def _announce(session: Session, url: str, is_public: bool) -> None:
+def _announce(session: Session, url: str, monitor: str | None, is_public: bool) -> None:
     if session.json:
-        print(json.dumps({"url": url, "public": is_public}))
+        print(json.dumps({"url": url, "public": is_public, "monitor": monitor}))
     elif is_public:
         say(f"Serving at {url}", "Costs and totals are public. For the rest: `qpd token new NAME`.")
     else:
         say(f"Serving at {url}", "Only this machine can connect, and needs no token. Ctrl-C stops.")
+    if monitor and not session.json:
+        say(f"/health, /ready and /metrics are at {monitor}")
     sys.stdout.flush()
 
 
@@ -108,7 +127,7 @@ class _PlainFormatter(logging.Formatter):
 def _log_to_terminal() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_PlainFormatter("%(asctime)s %(levelname)s %(message)s"))
-    for name in ("qpd.web", "qpd.projections", "uvicorn"):
+    for name in ("qpd.web", "qpd.projections", "qpd.log.kafka.watch", "uvicorn"):
         logger = logging.getLogger(name)
         logger.handlers, logger.propagate = [handler], False
         logger.setLevel(logging.WARNING)
