@@ -25,10 +25,13 @@ def show_status(status: Status) -> None:
     tests = f"{status.tests:,} settled, {count(status.discoveries, 'discovery', 'discoveries')}"
     if terms.rules > 1 and status.discoveries:
         tests += f" ({count(status.signals, 'signal')})"
+    if status.void:
+        tests += f", {status.void:,} void"
     if status.open or status.queued:
         tests += f", {status.open:,} running, {status.queued:,} waiting"
     facts = {
         "Ledger": f"{status.name} ({status.ledger})",
+        "State": ". ".join(filter(None, (status.state, status.why_paused))),
         "Copy of": status.copy_of,
         "Policy": f"{policy.name}: {constants}" + (f", k {policy.k:g}" if policy.k != 1 else ""),
         "Rules": str(terms.rules),
@@ -175,6 +178,8 @@ def show_outcome(outcome: Outcome) -> None:
     related = f"{outcome.related} of {outcome.related_member}"
     facts["Note"] = reward_note(outcome.unrewarded, outcome.follow_up, related)
     facts["Warning"] = " ".join(outcome.warnings())
+    if outcome.status == "queued" and outcome.message:
+        facts["Waiting"] = outcome.message
     say(headline)
     say_facts(facts)
 

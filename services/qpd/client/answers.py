@@ -8,10 +8,11 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from qpd.custodian.options import DataSummary
 from qpd.custodian.storage.change import ChangeSummary
+from qpd.ledger.holds import why_held
 from qpd.ledger.narration import concerned, narrate, shortfall, timestamp
 from qpd.ledger.outcomes import MOST_LOOKS
 from qpd.ledger.position import Position
-from qpd.ledger.state import Grant, Refusal, Request, State
+from qpd.ledger.state import Grant, Phase, Refusal, Request, State
 from qpd.messages.commands import RequestTest, Verdict, Void
 from qpd.messages.events import Event, Unrewarded
 from qpd.messages.reasons import explain
@@ -29,6 +30,9 @@ class Reply(BaseModel):
 class Status(Reply):
     ledger: str
     name: str
+    state: Phase = "open"
+    paused_by: Literal["manager", "custodian"] | None = None
+    why_paused: str | None = Field(default=None, description="For people.")
     terms: Terms
     samples: int
     reserve: int
@@ -36,6 +40,7 @@ class Status(Reply):
     log_wealth: float
     log_floor: float
     tests: int = Field(description="Settled tests, void ones included.")
+    void: int = Field(default=0, description="Those that were paid for and gave no verdict.")
     discoveries: int
     signals: int = Field(default=0, description="The rewarded discoveries.")
     open: int
@@ -58,6 +63,9 @@ class Status(Reply):
         return cls(
             ledger=core.ledger,
             name=core.name,
+            state=core.shown_phase,
+            paused_by=core.paused_by,
+            why_paused=why_held(core),
             terms=core.terms,
             samples=standing.samples,
             reserve=core.reserve,
@@ -65,6 +73,7 @@ class Status(Reply):
             log_wealth=standing.wealth.log_total,
             log_floor=core.log_floor,
             tests=standing.settled,
+            void=core.void,
             discoveries=standing.discoveries,
             signals=standing.signals,
             open=len(core.open),

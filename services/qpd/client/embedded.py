@@ -5,24 +5,27 @@ from contextlib import suppress
 
 from qpd.client.connection import Address, held_state, key_for
 from qpd.client.recording import finish_deposits, is_unfinished
+from qpd.custodian.attest import readiness_report
 from qpd.custodian.commitments import commitments_to_go_on
 from qpd.custodian.runner import job_for, report
 from qpd.custodian.store import SampleStore
 from qpd.errors import IntegrityError, QpdError, Unavailable
 from qpd.home import Home
 from qpd.ledger.authentication import first_answer
-from qpd.ledger.outcomes import overdue
+from qpd.ledger.holds import why_waiting
+from qpd.ledger.outcomes import grant_of
 from qpd.ledger.requests import unfit
 from qpd.ledger.state import State
 from qpd.log.book import Book
 from qpd.log.sqlite import COPY_OF
-from qpd.messages.commands import RequestTest
+from qpd.messages.commands import RequestTest, ResumeLedger
 from qpd.messages.fields import CUSTODIAN
-from qpd.messages.signing import SignedCommand
+from qpd.messages.signing import SignedCommand, sign
 from qpd.processor.embedded import submit
-from qpd.processor.step import expiries, now_ms
+from qpd.processor.step import expiry, now_ms
 
 _LATE_TRY = "late_try"
+_FIRST_SEEN = "first_seen"
 
 
 def connect(home: Home, address: Address) -> "EmbeddedConnection":
@@ -43,7 +46,7 @@ class EmbeddedConnection:
         with held_state(self) as state:
             if self.book.log.note(COPY_OF):
                 return
-            has_open_tests = bool(state.core.open)
+            has_open_tests = bool(state.core.open) or _awaits_custodian(state)
             has_deposits = False
             with suppress(QpdError):
                 has_deposits = is_unfinished(self._store, state)
@@ -71,6 +74,10 @@ class EmbeddedConnection:
             with held_state(self) as state:
                 if not done(state):
                     raise
+        with held_state(self) as state:
+            # Nothing runs here that would end the pause.
+            if sent and not done(state) and (held := why_waiting(state.core)):
+                raise Unavailable(held)
 
     def close(self) -> None:
         self.book.close()
@@ -78,35 +85,67 @@ class EmbeddedConnection:
     def _check_runnable(self, signed: SignedCommand) -> None:
         """A granted level is spent, so find a lost key or damaged data before the grant."""
         command, state = signed.command, self.book.position.state
-        if not isinstance(command, RequestTest) or state is None or first_answer(state, signed):
+        if state is None or state.core.phase == "closed" or first_answer(state, signed):
             return
-        if unfit(state, command.design, command.question, command.independent) is None:
-            key_for(self, CUSTODIAN)
-            commitments_to_go_on(self.book.home.commitment_secret, state.core.standing.settled)
-            digests = [deposit.digest for deposit in state.all_deposits()]
-            self._store.columns(command.question.names(), digests, state.core.standing.samples)
+        if isinstance(command, ResumeLedger) and state.core.queue:
+            self._check_readable(state, _waiting(state))
+        elif isinstance(command, RequestTest) and not unfit(
+            state, command.design, command.question, command.independent
+        ):
+            self._check_readable(state, [command])
+
+    def _check_readable(self, state: State, requests: Sequence[RequestTest]) -> None:
+        key_for(self, CUSTODIAN)
+        commitments_to_go_on(self.book.home.commitment_secret, state.core.standing.settled)
+        digests = [deposit.digest for deposit in state.all_deposits()]
+        for name in {name for each in requests for name in each.question.names()}:
+            self._store.columns([name], digests, state.core.standing.samples)
 
     def _run_open_tests(self) -> None:
         while True:
             with held_state(self) as state:
-                if not state.core.open:
+                if not (state.core.open or _awaits_custodian(state)):
                     return
                 self.book.log.check_writable()
+                if not state.core.open:
+                    self._report_ready(state)
+                    continue
                 number = state.core.open[0]
-                submit(self.book, self._settlement(state, number))
+                self._settle(state, number)
                 with held_state(self) as after:
                     if number in after.core.open:
                         raise IntegrityError(f"The outcome of event {number} was not accepted.")
 
-    def _settlement(self, state: State, number: int) -> SignedCommand:
+    def _report_ready(self, state: State) -> None:
+        self._check_readable(state, _waiting(state))
+        submit(self.book, sign(readiness_report(state.core, None), key_for(self, CUSTODIAN)))
+        with held_state(self) as after:
+            if _awaits_custodian(after):
+                raise IntegrityError("The custodian's word that it is ready was not accepted.")
+
+    def _settle(self, state: State, number: int) -> None:
         # Its member has paid, so a late test gets one more try. The try is noted first, in case
         # the test is what kills the process.
         time_ms = now_ms()
-        if number in overdue(state, time_ms):
+        waited_ms = time_ms - self._start_ms(state, number, time_ms)
+        if waited_ms >= 1000 * state.core.terms.deadline_seconds:
             if self.book.log.note(_LATE_TRY) == str(number):
-                # The oldest open test is the first to be overdue.
-                return expiries(state, time_ms, self.book.home.keyring.find)[0]
+                submit(self.book, *expiry(state, number, time_ms, self.book.home.keyring.find))
+                return
             self.book.log.set_note(_LATE_TRY, str(number))
+        submit(self.book, self._outcome(state, number))
+
+    def _start_ms(self, state: State, number: int, time_ms: int) -> int:
+        """A test whose grant is dated ahead has its time from when it was first seen."""
+        start_ms = grant_of(state.request(number)).time_ms
+        seen, _, seen_ms = (self.book.log.note(_FIRST_SEEN) or "").partition(" ")
+        if seen == str(number):
+            start_ms = int(seen_ms)
+        if start_ms > time_ms:
+            self.book.log.set_note(_FIRST_SEEN, f"{number} {time_ms}")
+        return min(start_ms, time_ms)
+
+    def _outcome(self, state: State, number: int) -> SignedCommand:
         try:
             secret = self.book.home.commitment_secret
             commitments = commitments_to_go_on(secret, state.core.standing.settled)
@@ -115,3 +154,11 @@ class EmbeddedConnection:
         except (MemoryError, OSError) as error:
             cause = str(error) or "this machine ran out of memory"
             raise Unavailable(f"The test of event {number} could not be run: {cause}.") from error
+
+
+def _awaits_custodian(state: State) -> bool:
+    return state.core.phase != "closed" and state.core.readiness.problem is not None
+
+
+def _waiting(state: State) -> list[RequestTest]:
+    return [state.request(number).command for number in state.core.queue]

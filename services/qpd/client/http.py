@@ -16,6 +16,7 @@ from qpd.custodian.store import SampleStore
 from qpd.errors import InputError, QpdError, Refused, Unavailable
 from qpd.home import Home
 from qpd.ledger.authentication import authenticate, first_answer
+from qpd.ledger.holds import why_waiting
 from qpd.ledger.state import State
 from qpd.log.book import Book
 from qpd.log.sqlite import COPY_OF
@@ -26,6 +27,7 @@ from qpd.messages.signing import DeadLetter, SignedCommand
 _WAIT_SECONDS = 1.0
 _RESEND_SECONDS = 5.0
 """A processor turns away a sender that is too quick, and only the broker's readers hear of it."""
+_NOTICE_SECONDS = 5
 _LEDGERS_SHOWN = 20
 
 
@@ -108,7 +110,7 @@ class HttpConnection:
     def wait(self, done: Callable[[State], bool], sent: Sequence[SignedCommand]) -> None:
         moved = posted = time.monotonic()
         progress: object = None
-        is_in_line = bool(sent)
+        is_in_line, has_told = bool(sent), False
         while True:
             with self.book.locked():
                 state = self.book.position.state
@@ -123,6 +125,9 @@ class HttpConnection:
             if now - moved > self._timeout_seconds:
                 cause = _cause(state, waiting)
                 raise Unavailable(f"Nothing has moved for {self._timeout_seconds:g} s. {cause}")
+            if now - moved > _NOTICE_SECONDS and not has_told:
+                has_told = True
+                logging.getLogger("qpd.client").warning("Still waiting. %s", _cause(state, waiting))
             if now - max(posted, moved) > _RESEND_SECONDS:
                 for signed in waiting:
                     self._post(signed)
@@ -182,6 +187,8 @@ def _unanswered(state: State | None, sent: Sequence[SignedCommand]) -> list[Sign
 def _cause(state: State | None, waiting: Sequence[SignedCommand]) -> str:
     if waiting:
         return "The server took the command, and the processor has not answered. Is it running?"
+    if state is not None and (held := why_waiting(state.core)):
+        return held
     if state is not None and state.core.open:
         return f"The custodian has not reported on the test of event {state.core.open[0]}."
     return "What was waited for is not on record."

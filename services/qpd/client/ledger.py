@@ -251,6 +251,17 @@ class Ledger(LedgerProver):
         self._connection.finish()  # In the custodian's folder, this publishes the facts.
         return confirmation
 
+    def pause(self, *, note: str | None = None, id: str | None = None) -> Confirmation:
+        """Grant no tests until `resume`. Running tests finish, and requests wait uncharged."""
+        return self._execute(commands.PauseLedger, MANAGER, self._begin(id), note=note)
+
+    def resume(self, *, id: str | None = None) -> Confirmation:
+        return self._execute(commands.ResumeLedger, MANAGER, self._begin(id))
+
+    def close_ledger(self, *, note: str | None = None, id: str | None = None) -> Confirmation:
+        """End the ledger for good, and refuse what waits. `close` only ends this connection."""
+        return self._execute(commands.CloseLedger, MANAGER, self._begin(id), note=note)
+
     def _begin(self, id: str | None, finish: bool = True) -> str:
         """Catch up before a command, and return the command's ID."""
         with safe_to_retry(id := new_id() if id is None else id):

@@ -6,6 +6,7 @@ from qpd.client.connection import Connection, held_state, safe_to_retry
 from qpd.errors import InputError
 from qpd.ledger.authentication import first_answer
 from qpd.ledger.changes import amended_since
+from qpd.ledger.holds import why_held
 from qpd.ledger.market import market_for
 from qpd.ledger.plans import Plans, left_out
 from qpd.ledger.quotes import affordable_power
@@ -41,6 +42,8 @@ def outcome_of(connection: Connection, signed: SignedCommand, wait: bool) -> Out
         else:
             request = state.request(answer.event)
             outcome = Outcome.of(request, amended_since(state, request))
+            if request.stage == "queued":
+                return outcome.model_copy(update={"message": why_held(state.core)})
         advice = _way_out(connection, state, command, outcome)
     return (
         outcome.model_copy(update={"message": f"{outcome.message} {advice}"}) if advice else outcome

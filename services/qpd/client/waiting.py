@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from qpd.errors import Unavailable
 from qpd.ledger.authentication import first_answer
+from qpd.ledger.holds import why_waiting
 from qpd.ledger.state import Core, State
 from qpd.log.kafka.clients import Denied
 from qpd.log.kafka.cluster import Cluster, Place
@@ -82,6 +83,8 @@ class Vigil:
     def _cause(core: Core | None, unanswered: int, is_in_line: bool) -> str:
         if unanswered:
             return "The broker has the command, and the processor has not answered. Is it running?"
+        if core and (held := why_waiting(core)):
+            return held
         if is_in_line and core and core.open:
             return (
                 f"The test of event {core.open[0]} is granted, and the custodian has not reported. "

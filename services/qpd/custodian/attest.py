@@ -6,13 +6,15 @@ from typing import Any
 
 from qpd.custodian.storage.change import Change
 from qpd.custodian.store import Deposit, SampleStore
-from qpd.ledger.state import DIGESTS, State
+from qpd.ledger.state import DIGESTS, Core, State
 from qpd.messages.commands import (
     MAX_VARIABLES_PER_COMMAND,
     AmendDeposit,
     AttestDeposit,
     DescribeVariables,
     EraseRows,
+    Obstacle,
+    ReportReadiness,
 )
 from qpd.messages.fields import CUSTODIAN
 from qpd.messages.keys import PrivateKey
@@ -77,6 +79,19 @@ def amended_catalogue(
                 variables=variables,
                 amended=amended.deposit,
             )
+
+
+def readiness_report(core: Core, problem: Obstacle | None) -> ReportReadiness:
+    """The same standing gives the same command, so sending it twice is harmless."""
+    after = core.readiness.event
+    return ReportReadiness(
+        version=1,
+        ledger=core.ledger,
+        sender=CUSTODIAN,
+        id=f"readiness-{after}-{problem or 'ready'}",
+        problem=problem,
+        after=after,
+    )
 
 
 def _id_of(change: Change) -> str:

@@ -1,6 +1,7 @@
 """The rules for deposits and the catalogue."""
 
 from qpd.ledger.accounts import unknown_member
+from qpd.ledger.holds import CLOSED
 from qpd.ledger.state import DEPOSITS, DIGESTS, VARIABLES, Refusal, State
 from qpd.messages.commands import AttestDeposit, DescribeFacts, DescribeVariables
 from qpd.messages.events import FactsDescribed, SamplesDeposited, VariablesDescribed
@@ -16,6 +17,8 @@ def attest(state: State, command: AttestDeposit) -> SamplesDeposited | Refusal:
 
 def weigh_deposit(state: State, member: str, rows: int, digest: str) -> SamplesDeposited | Refusal:
     core = state.core
+    if core.phase == "closed":
+        return CLOSED
     if refusal := unknown_member(core, member):
         return refusal
     if earlier := state.get(DIGESTS, digest):

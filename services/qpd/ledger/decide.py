@@ -1,6 +1,6 @@
 """From a state and an authenticated command to the events that follow."""
 
-from qpd.ledger import accounts, adoption, changes, data, outcomes, requests
+from qpd.ledger import accounts, adoption, changes, data, holds, outcomes, requests
 from qpd.ledger.authentication import first_answer
 from qpd.ledger.evolve import evolve
 from qpd.ledger.state import ANSWERS, Refusal, State, answer_key
@@ -11,6 +11,7 @@ from qpd.messages.events import (
     Body,
     CommandRefused,
     Event,
+    LedgerClosed,
     LedgerOpened,
     PriceSet,
     RecordedWealth,
@@ -22,6 +23,9 @@ from qpd.messages.signing import DeadLetter, SignedCommand
 _ROLES = {
     "OpenLedger": MANAGER,
     "AdoptRules": MANAGER,
+    "PauseLedger": MANAGER,
+    "ResumeLedger": MANAGER,
+    "CloseLedger": MANAGER,
     "AdmitMember": MANAGER,
     "RevokeMember": MANAGER,
     "RotateKey": MANAGER,
@@ -32,6 +36,7 @@ _ROLES = {
     "AmendDeposit": CUSTODIAN,
     "EraseRows": CUSTODIAN,
     "ReportOutcome": CUSTODIAN,
+    "ReportReadiness": CUSTODIAN,
     "ExpireTest": PROCESSOR,
 }
 """Who may send each command. The others are for anyone with an account."""
@@ -78,6 +83,8 @@ def _apply_rules(state: State, command: Command, time_ms: int) -> Body | Refusal
     role = _ROLES.get(command.type)
     if not (command.sender == role if role else core.is_member(command.sender)):
         return Refusal(Reason.NOT_PERMITTED, {"sender": command.sender, "command": command.type})
+    if refusal := holds.refusal_if_closed(core, command):
+        return refusal
     match command:
         case commands.RequestTest():
             return requests.enqueue(state, command)
@@ -107,5 +114,13 @@ def _apply_rules(state: State, command: Command, time_ms: int) -> Body | Refusal
             return PriceSet()
         case commands.AdoptRules():
             return adoption.adopt(state, command)
+        case commands.PauseLedger():
+            return holds.pause(core)
+        case commands.ResumeLedger():
+            return holds.resume(core)
+        case commands.CloseLedger():
+            return LedgerClosed()
+        case commands.ReportReadiness():
+            return holds.report_readiness(core, command)
         case commands.OpenLedger():
             return Refusal(Reason.ALREADY_OPEN, {})

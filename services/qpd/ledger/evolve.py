@@ -1,7 +1,7 @@
 """From a state and an event to the next state. It takes recorded results, so it needs no SciPy."""
 
 from qpd.errors import IntegrityError
-from qpd.ledger import changes, lifecycle
+from qpd.ledger import changes, holds, lifecycle
 from qpd.ledger.adoption import adopted
 from qpd.ledger.authentication import SIGNATURE_START
 from qpd.ledger.invariants import check_invariants
@@ -19,6 +19,7 @@ from qpd.ledger.state import (
     Core,
     Deposit,
     Floor,
+    Readiness,
     Refusal,
     State,
     answer_key,
@@ -112,6 +113,15 @@ def _apply(state: State, event: Event) -> State:
             return state.with_core(core.with_account(command.name, account))
         case events.RulesAdopted(), commands.AdoptRules():
             return state.with_core(adopted(core, command))
+        case (
+            (events.LedgerPaused(), commands.PauseLedger() as change)
+            | (events.LedgerResumed(), commands.ResumeLedger() as change)
+            | (events.LedgerClosed(), commands.CloseLedger() as change)
+        ):
+            return state.with_core(holds.in_phase(core, change))
+        case events.ReadinessReported(), commands.ReportReadiness():
+            readiness = Readiness(event.number, command.problem)
+            return state.with_core(core._replace(readiness=readiness))
         case events.KeyRotated(), commands.RotateKey():
             return state.with_core(_rotated(core, command))
         case events.PriceSet(), commands.SetPrice():

@@ -2,6 +2,7 @@
 
 from qpd.errors import IntegrityError
 from qpd.ledger.changes import unless_amended
+from qpd.ledger.holds import after_silence
 from qpd.ledger.questions import hypothesis_key, question_key
 from qpd.ledger.rules import in_force
 from qpd.ledger.state import (
@@ -55,6 +56,8 @@ def granted(state: State, event: Event, body: TestGranted) -> State:
     core = state.core
     if core.queue[:1] != (body.request,):
         raise IntegrityError(f"the request of event {body.request} is not first in the queue")
+    if core.shown_phase != "open":
+        raise IntegrityError(f"it grants a test while the ledger is {core.shown_phase}")
     if body.samples != core.standing.samples + body.cost:
         raise IntegrityError("the database does not grow by the cost")
     request = state.request(body.request)
@@ -102,6 +105,7 @@ def settled(
         outcome = command.outcome
     else:
         outcome = Void(code="deadline", message="The test missed its deadline.")
+        core = after_silence(core, number) if command.holds else core
     request = state.request(body.request)._replace(
         stage="decided" if isinstance(outcome, Verdict) else "void",
         outcome=outcome,
@@ -114,7 +118,8 @@ def settled(
     books, member, wealth = (core.standing, core.usage), request.command.sender, body.wealth.pools()
     standing, usage = after_outcome(books, member, wealth, body.discovery, request.is_signal)
     still_open = tuple(other for other in core.open if other != body.request)
-    core = core._replace(standing=standing, usage=usage, open=still_open)
+    void = core.void + isinstance(outcome, Void)
+    core = core._replace(standing=standing, usage=usage, open=still_open, void=void)
     state = state.with_core(core).put(REQUESTS, str(request.number), request)
     return revealed(state, request.number, outcome)
 

@@ -131,6 +131,8 @@ def narrate(event: Event) -> str:
 
 
 def _outcome(command: commands.Command) -> str:
+    if isinstance(command, commands.ExpireTest) and command.holds:
+        return "void, as it missed its deadline. Grants wait for the custodian"
     if not isinstance(command, commands.ReportOutcome):
         return "void, as it missed its deadline"
     outcome = command.outcome
@@ -140,10 +142,24 @@ def _outcome(command: commands.Command) -> str:
     return f"{verdict}, p = {from_log(outcome.result.log_p_value)}" if outcome.result else verdict
 
 
+def _noted(note: str | None) -> str:
+    return f" ({note})" if note else ""
+
+
 def _accepted(command: commands.Command) -> str:
     match command:
         case commands.OpenLedger():
             return f"The ledger {command.name} was opened under {command.terms.policy.name}"
+        case commands.PauseLedger():
+            return f"The ledger was paused{_noted(command.note)}"
+        case commands.ResumeLedger():
+            return "The manager's pause was ended"
+        case commands.CloseLedger():
+            return f"The ledger was closed{_noted(command.note)}"
+        case commands.ReportReadiness(problem=None):
+            return "The custodian is ready to run tests"
+        case commands.ReportReadiness():
+            return f"The custodian cannot read its {command.problem}. Grants wait until it can"
         case commands.AdmitMember():
             return f"{command.name} was admitted"
         case commands.RevokeMember():
@@ -155,7 +171,7 @@ def _accepted(command: commands.Command) -> str:
         case commands.SetPrice():
             return "The price of a sample was removed"
         case commands.TransferCredits():
-            note = f" ({command.note})" if command.note else ""
+            note = _noted(command.note)
             return f"{command.sender} gave {command.credits:,} credits to {command.to}{note}"
         case commands.DescribeVariables():
             return f"{len(command.variables):,} variables were catalogued"

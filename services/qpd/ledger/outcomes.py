@@ -37,8 +37,12 @@ def expire(state: State, command: ExpireTest, time_ms: int) -> TestSettled | Ref
 
 def overdue(state: State, time_ms: int) -> list[int]:
     """The open tests that have missed their deadline."""
-    granted_by = time_ms - 1000 * state.core.terms.deadline_seconds
-    return [n for n in state.core.open if grant_of(state.request(n)).time_ms <= granted_by]
+    return [number for number in state.core.open if deadline_of(state, number) <= time_ms]
+
+
+def deadline_of(state: State, number: int) -> int:
+    """The earliest date that a granted test's expiry may have."""
+    return grant_of(state.request(number)).time_ms + 1000 * state.core.terms.deadline_seconds
 
 
 def grant_of(request: Request) -> Grant:

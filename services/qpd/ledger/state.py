@@ -7,7 +7,7 @@ from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
 from immutables import Map
 
 from qpd.ledger.layout import Layout
-from qpd.messages.commands import RequestTest, Verdict, Void
+from qpd.messages.commands import Obstacle, RequestTest, Verdict, Void
 from qpd.messages.events import Unrewarded
 from qpd.messages.fields import CUSTODIAN, PROCESSOR
 from qpd.messages.reasons import Facts, Reason
@@ -20,6 +20,7 @@ from qpd.stats.variables import Variable, variable_key
 T = TypeVar("T")
 
 Stage = Literal["queued", "granted", "decided", "void", "refused", "withdrawn"]
+Phase = Literal["open", "paused", "closed"]
 
 
 class Account(NamedTuple):
@@ -34,6 +35,14 @@ class Floor(NamedTuple):
 
     samples: int
     log_a: float
+
+
+class Readiness(NamedTuple):
+    """Whether the custodian can run tests, as far as the history shows."""
+
+    event: int = 0
+    """Where that last changed."""
+    problem: Obstacle | Literal["silent"] | None = None
 
 
 class Core(NamedTuple):
@@ -63,6 +72,25 @@ class Core(NamedTuple):
     """Waiting requests, by the number of their TestRequested event."""
     open: tuple[int, ...] = ()
     """Granted requests that await an outcome."""
+    void: int = 0
+    """Settled tests that gave no verdict."""
+    phase: Phase = "open"
+    """As the manager has set it."""
+    note: str | None = None
+    """The manager's reason for that."""
+    readiness: Readiness = Readiness()
+
+    @property
+    def paused_by(self) -> Literal["manager", "custodian"] | None:
+        """Whom waiting requests are held for. A closed ledger has none."""
+        if self.phase == "open":
+            return "custodian" if self.readiness.problem else None
+        return "manager" if self.phase == "paused" else None
+
+    @property
+    def shown_phase(self) -> Phase:
+        """To a member, a wait for the custodian is a pause like any other."""
+        return "paused" if self.paused_by else self.phase
 
     @property
     def log_floor(self) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from qpd.ledger.accounts import shortfall
+from qpd.ledger.holds import CLOSED
 from qpd.ledger.market import market_for
 from qpd.ledger.plans import Plans, left_out
 from qpd.ledger.questions import hypothesis_key
@@ -27,9 +28,13 @@ def next_turn(state: State, pricer: Pricer = price_design) -> TestGranted | Requ
     An audit passes a `pricer` that checks the recorded price instead of searching for it.
     """
     core = state.core
-    if not core.queue or len(core.open) >= core.terms.window:
+    if not core.queue:
         return None
     number = core.queue[0]
+    if core.phase == "closed":
+        return _refused(number, state.request(number).command, CLOSED)
+    if core.paused_by or len(core.open) >= core.terms.window:
+        return None
     command = state.request(number).command
     hypothesis = hypothesis_key(command.question)
     # Whether it is refused, or a follow-up, depends on how an open test of its variables ends.

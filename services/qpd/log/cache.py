@@ -19,7 +19,7 @@ from qpd.log.database import connect, transaction
 
 T = TypeVar("T")
 
-CACHE_VERSION = 3
+CACHE_VERSION = 4
 """Raise it whenever the state's shape changes. An older cache then keeps only what it had seen."""
 
 _SEEN = "seen"

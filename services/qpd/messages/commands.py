@@ -75,6 +75,24 @@ class AdoptRules(BaseCommand):
         return self
 
 
+class PauseLedger(BaseCommand):
+    """Grant no tests until `ResumeLedger`. All else goes on, and requests wait in the queue."""
+
+    type: Literal["PauseLedger"] = "PauseLedger"
+    note: Text | None = None
+
+
+class ResumeLedger(BaseCommand):
+    type: Literal["ResumeLedger"] = "ResumeLedger"
+
+
+class CloseLedger(BaseCommand):
+    """End the ledger for good. Waiting requests are refused, and open tests are still settled."""
+
+    type: Literal["CloseLedger"] = "CloseLedger"
+    note: Text | None = None
+
+
 class AdmitMember(BaseCommand):
     """Admit a new member, or admit a revoked one again with the credits that it had."""
 
@@ -244,11 +262,32 @@ class ExpireTest(BaseCommand):
 
     type: Literal["ExpireTest"] = "ExpireTest"
     request: EventNumber
+    holds: Literal[True] | None = Field(
+        default=None,
+        exclude_if=is_null,
+        description="No test is granted from here until the custodian reports that it is ready.",
+    )
+
+
+Obstacle = Literal["rows", "secret"]
+
+
+class ReportReadiness(BaseCommand):
+    """The custodian's word on whether it can run tests. While it cannot, none is granted."""
+
+    type: Literal["ReportReadiness"] = "ReportReadiness"
+    problem: Obstacle | None = Field(default=None, description="What it cannot read, if anything.")
+    after: Annotated[int, Field(ge=0, lt=2**53)] = Field(
+        description="The event that last changed its standing, or 0. So an old report is refused."
+    )
 
 
 Command = Annotated[
     OpenLedger
     | AdoptRules
+    | PauseLedger
+    | ResumeLedger
+    | CloseLedger
     | AdmitMember
     | RevokeMember
     | RotateKey
@@ -262,6 +301,7 @@ Command = Annotated[
     | RequestTest
     | WithdrawRequest
     | ReportOutcome
-    | ExpireTest,
+    | ExpireTest
+    | ReportReadiness,
     Field(discriminator="type"),
 ]

@@ -41,6 +41,22 @@ class RulesAdopted(Value):
     previous: Literal[1, 2] = Field(description="The rules that were in force before.")
 
 
+class LedgerPaused(Value):
+    type: Literal["LedgerPaused"] = "LedgerPaused"
+
+
+class LedgerResumed(Value):
+    type: Literal["LedgerResumed"] = "LedgerResumed"
+
+
+class LedgerClosed(Value):
+    type: Literal["LedgerClosed"] = "LedgerClosed"
+
+
+class ReadinessReported(Value):
+    type: Literal["ReadinessReported"] = "ReadinessReported"
+
+
 class MemberAdmitted(Value):
     type: Literal["MemberAdmitted"] = "MemberAdmitted"
 
@@ -158,6 +174,10 @@ class CommandRefused(Value):
 Body = Annotated[
     LedgerOpened
     | RulesAdopted
+    | LedgerPaused
+    | LedgerResumed
+    | LedgerClosed
+    | ReadinessReported
     | MemberAdmitted
     | MemberRevoked
     | KeyRotated

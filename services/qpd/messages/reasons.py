@@ -11,7 +11,11 @@ class Reason(StrEnum):
 
     ID_REUSED = "id_reused"
     NOT_PERMITTED = "not_permitted"
+    LEDGER_CLOSED = "ledger_closed"
     ALREADY_OPEN = "already_open"
+    ALREADY_PAUSED = "already_paused"
+    AWAITS_CUSTODIAN = "awaits_custodian"
+    NOT_PAUSED = "not_paused"
     TOO_MANY_OUTCOMES = "too_many_outcomes"
     ALREADY_ADOPTED = "already_adopted"
     TESTS_OPEN = "tests_open"
@@ -42,12 +46,18 @@ class Reason(StrEnum):
     NOT_OPEN = "not_open"
     INVALID_OUTCOME = "invalid_outcome"
     NOT_OVERDUE = "not_overdue"
+    STALE_READINESS = "stale_readiness"
 
 
 _SENTENCES = {
     Reason.ID_REUSED: "the ID {id} belongs to another command (event {event}). Choose a new ID.",
     Reason.NOT_PERMITTED: "{sender} may not send {command}.",
+    Reason.LEDGER_CLOSED: "the manager has closed this ledger. It can still be read and audited.",
     Reason.ALREADY_OPEN: "this ledger is already open.",
+    Reason.ALREADY_PAUSED: "the manager has already paused this ledger.",
+    Reason.AWAITS_CUSTODIAN: "the manager has not paused this ledger. It waits for the custodian, "
+    "and resumes by itself once that can run tests.",
+    Reason.NOT_PAUSED: "this ledger is not paused.",
     Reason.TOO_MANY_OUTCOMES: "a ledger declares at most {limit} outcomes.",
     Reason.ALREADY_ADOPTED: "this ledger already has rules {rules}. Its schedule cannot change, "
     "so all that is left to adopt is more outcomes.",
@@ -86,6 +96,7 @@ _SENTENCES = {
     Reason.NOT_OPEN: "event {request} is not a test that awaits its outcome.",
     Reason.INVALID_OUTCOME: "the outcome breaks the rule on {rule}.",
     Reason.NOT_OVERDUE: "the test of event {request} has not missed its deadline.",
+    Reason.STALE_READINESS: "the custodian's standing has changed since, at event {event}.",
 }
 
 

@@ -14,7 +14,14 @@ from pydantic import Field, ValidationError
 
 from qpd.errors import IntegrityError
 from qpd.messages import commands
-from qpd.messages.events import Body, Event, RequestRefused, TestGranted, TestSettled
+from qpd.messages.events import (
+    Body,
+    CommandRefused,
+    Event,
+    RequestRefused,
+    TestGranted,
+    TestSettled,
+)
 from qpd.messages.fields import FORMAT_VERSION, Digest, EventNumber, LedgerId
 from qpd.messages.keys import PrivateKey, verify
 from qpd.messages.problems import first_problem
@@ -64,7 +71,13 @@ def record_hash(record: bytes) -> str:
 
 def format_of(event: Event) -> Literal[1, 2, 3]:
     """The oldest that can hold the event, so that earlier releases read all that they can."""
+    if isinstance(event.body, CommandRefused) and event.body.reason == Reason.LEDGER_CLOSED:
+        return 3
     match event.cause.command:
+        case commands.PauseLedger() | commands.ResumeLedger() | commands.CloseLedger():
+            return 3
+        case commands.ExpireTest(holds=True) | commands.ReportReadiness():
+            return 3
         case commands.AmendDeposit() | commands.EraseRows() | commands.DescribeFacts(restated=True):
             return 3
         case commands.DescribeFacts(facts=facts) if any(each.fact.quality < 1 for each in facts):

@@ -5,13 +5,13 @@ from qpd.messages.signing import DeadLetter, SignedCommand
 from qpd.processor.step import batch_of, now_ms, process
 
 
-def submit(book: Book, signed: SignedCommand) -> None:
+def submit(book: Book, signed: SignedCommand, time_ms: int | None = None) -> None:
     """Decide a command and store its events. They are durable when this returns."""
     find_key = book.home.keyring.find
     with book.locked():
         book.log.check_writable()
         try:
-            step = process(book.position, signed, now_ms(), find_key)
+            step = process(book.position, signed, time_ms or now_ms(), find_key)
         except DeadLetter as letter:
             book.log.add_dead_letter(now_ms(), letter.code, str(letter), signed.wire)
             raise

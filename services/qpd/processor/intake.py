@@ -20,7 +20,7 @@ from qpd.messages.commands import OpenLedger
 from qpd.messages.events import Event
 from qpd.messages.fields import CUSTODIAN, MANAGER, PROCESSOR
 from qpd.messages.signing import DeadLetter, SignedCommand, parse_signed
-from qpd.processor.step import FindKey, batch_of, expiries, process
+from qpd.processor.step import FindKey, batch_of, expiry, process
 
 _UNREADABLE = (
     "The batch that this record came in cannot be read. It is wrongly laid out, has a header whose "
@@ -83,11 +83,10 @@ class Draft:
         except Exception:
             self._failed(record, time_ms)
 
-    def expire(self, ledger: str, overdue_at_ms: int, time_ms: int) -> None:
+    def expire(self, ledger: str, number: int, time_ms: int) -> None:
         state = self._position(ledger).state
-        if state is not None and self._custody(ledger).on_broker:
-            for signed in expiries(state, overdue_at_ms, self._rules.find_key):
-                self._decide(signed, time_ms)
+        if state is not None and number in state.core.open and self._custody(ledger).on_broker:
+            self._decide(*expiry(state, number, time_ms, self._rules.find_key))
 
     def outgoing(self, inputs: Headers) -> Iterator[Outgoing]:
         broker = self._rules.broker

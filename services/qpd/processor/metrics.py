@@ -29,6 +29,8 @@ class Metrics:
         self.lag = gauge("input_lag", "Offsets not yet decided.", "topic", "partition")
         self._queued = gauge("queue_length", "Requests that wait for a grant.", "ledger")
         self._open = gauge("open_tests", "Granted tests that await an outcome.", "ledger")
+        self._void = gauge("void_tests", "Tests that were paid for and gave no verdict.", "ledger")
+        self._paused = gauge("paused", "1 while grants are held, for any cause.", "ledger")
         self._wealth = gauge("log_wealth", "The natural log of the wealth.", "ledger")
         self._samples = gauge("samples", "Rows in the database.", "ledger")
         self._halted = gauge("halted", "1 if the ledger's history is broken.", "ledger")
@@ -47,6 +49,8 @@ class Metrics:
     def show(self, core: Core, is_halted: bool) -> None:
         self._queued.labels(core.ledger).set(len(core.queue))
         self._open.labels(core.ledger).set(len(core.open))
+        self._void.labels(core.ledger).set(core.void)
+        self._paused.labels(core.ledger).set(core.paused_by is not None)
         self._wealth.labels(core.ledger).set(core.standing.wealth.log_total)
         self._samples.labels(core.ledger).set(core.standing.samples)
         self._halted.labels(core.ledger).set(is_halted)
@@ -58,7 +62,8 @@ class Metrics:
 
     def forget(self, partition: int, topics: Iterable[str], ledgers: Iterable[str]) -> None:
         """Another processor speaks for these now."""
-        gauges = (self._queued, self._open, self._wealth, self._samples, self._halted)
+        gauges = [self._queued, self._open, self._void, self._paused]
+        gauges += [self._wealth, self._samples, self._halted]
         series = [(self.lag, (topic, str(partition))) for topic in topics]
         for gauge, labels in [*series, *((g, (each,)) for each in ledgers for g in gauges)]:
             with suppress(KeyError):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from qpd.ledger.authentication import authenticate, is_retry
 from qpd.ledger.decide import decide_and_evolve
-from qpd.ledger.outcomes import overdue
+from qpd.ledger.outcomes import deadline_of, overdue
 from qpd.ledger.position import Position
 from qpd.ledger.state import State
 from qpd.log.interface import Batch
@@ -62,21 +62,25 @@ def batch_of(after: Position, records: Sequence[bytes], find_key: FindKey) -> Ba
 
 def expiries(state: State, time_ms: int, find_key: FindKey) -> list[SignedCommand]:
     """The processor's own commands that settle the tests that have missed their deadline."""
-    ledger = state.core.ledger
-    return [
-        sign(
-            ExpireTest(
-                version=1,
-                ledger=ledger,
-                sender=PROCESSOR,
-                # With the time in it, an attempt that a clock's jump got refused can be repeated.
-                id=f"expire-{number}-{time_ms}",
-                request=number,
-            ),
-            _log_key(state, find_key),
-        )
-        for number in overdue(state, time_ms)
-    ]
+    return [expiry(state, number, time_ms, find_key)[0] for number in overdue(state, time_ms)]
+
+
+def expiry(state: State, number: int, time_ms: int, find_key: FindKey) -> tuple[SignedCommand, int]:
+    """For a test that has had its time: the command that settles it, and the date to decide it at.
+
+    That is later than `time_ms` where a wrong clock has dated the grant ahead.
+    """
+    time_ms = max(time_ms, deadline_of(state, number))
+    command = ExpireTest(
+        version=1,
+        ledger=state.core.ledger,
+        sender=PROCESSOR,
+        # An earlier release's attempt may have been refused, and its ID cannot be used again.
+        id=f"expire-{number}-{time_ms}",
+        request=number,
+        holds=state.core.terms.rules > 1 or None,
+    )
+    return sign(command, _log_key(state, find_key)), time_ms
 
 
 def _log_key(state: State, find_key: FindKey) -> PrivateKey:

@@ -20,6 +20,7 @@ from qpd.log.kafka.reader import Reader
 from qpd.log.kafka.records import INPUTS
 from qpd.log.kafka.replica import Replica
 from qpd.log.kafka.writer import Writer
+from qpd.processor.clock import Deadlines, HeldClock
 from qpd.processor.inbox import Inbox
 from qpd.processor.intake import Draft, Rules
 from qpd.processor.metrics import Metrics
@@ -62,8 +63,10 @@ class Tenure:
             self._cleanup = stack.pop_all()
         self._steady_since = self._last_round = time.monotonic()
         self._next_round = 0.0
-        self._outcomes_due: tuple[int, int] | None = None
-        """A time, and the end that the outcomes had just after it."""
+        self._outcomes_due: tuple[float, int] | None = None
+        """A monotonic time, and the end that the outcomes had just after it."""
+        self._clock = HeldClock(now_ms, self._writer.broker_time_ms)
+        self._deadlines = Deadlines(self._clock)
 
     def work(self) -> None:
         """Wait a moment for commands, and commit what they lead to."""
@@ -79,7 +82,7 @@ class Tenure:
         for topic, records in held.items():
             stop_at = time.monotonic() + _DECIDING_SECONDS
             for record in records:
-                draft.take(record, now_ms())
+                draft.take(record, self._clock.now_ms(record.time_ms))
                 self._inbox.remove_next(topic)
                 if time.monotonic() > stop_at:
                     break
@@ -114,14 +117,14 @@ class Tenure:
         return offsets
 
     def _round(self) -> None:
-        time_ms = now_ms()
+        began = time.monotonic()
         ends = self._cluster.ends(self._places, committed=False)
         for place, end in ends.items():
             if end < self._inbox.next_offset(place.topic):
                 raise Unavailable(f"{place.topic} has become shorter.")
             self._inbox.extend_to(place.topic, end)
             self._metrics.lag.labels(*place).set(self._inbox.lag(place.topic))
-        self._outcomes_due = self._outcomes_due or (time_ms, ends[self._places[0]])
+        self._outcomes_due = self._outcomes_due or (began, ends[self._places[0]])
         self.save()
         self._metrics.foreign.inc(self.replica.foreign_records)
         self.replica.foreign_records = 0
@@ -151,17 +154,20 @@ class Tenure:
         """A test is overdue only as of a time by which every outcome sent has been read."""
         if self._outcomes_due is None:
             return
-        time_ms, end = self._outcomes_due
+        read_until, end = self._outcomes_due
         if self._inbox.next_offset(self._places[0].topic) < end:
             return
         self._outcomes_due = None
         steady_seconds = time.monotonic() - self._steady_since
         for ledger, (_, state, _) in self.replica.positions.items():
-            if state is None or not state.core.open or not self.replica.is_live(ledger):
+            if state is None or not self.replica.is_live(ledger):
                 continue
-            if steady_seconds >= min(GRACE_SECONDS, state.core.terms.deadline_seconds):
+            missed = self._deadlines.missed(state, read_until)
+            if steady_seconds < min(GRACE_SECONDS, state.core.terms.deadline_seconds):
+                continue
+            for number in missed:
                 try:
-                    draft.expire(ledger, time_ms, now_ms())
+                    draft.expire(ledger, number, self._clock.now_ms())
                 except (Unavailable, DamagedCache):
                     raise
                 except Exception as error:
@@ -173,10 +179,11 @@ class Tenure:
         records = list(draft.outgoing([(INPUTS, json.dumps(inputs).encode())]))
         if records:
             with self._metrics.commit_seconds.time():
-                offsets = self._writer.commit(records)
+                offsets = self._writer.commit(records, self._clock.last_ms)
             events = self._rules.broker.events
             own = [at for at, each in zip(offsets, records, strict=True) if each.topic == events]
             self.replica.adopt(draft.positions.values(), draft.custody, own)
+            self._deadlines.start(draft.events)
             self._metrics.count(draft)
         self.replica.inputs.update(inputs)
         if draft.letters:

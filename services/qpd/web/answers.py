@@ -1,13 +1,13 @@
 """What the API returns, besides the models that it shares with the Python API."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from qpd.client.answers import HistoryEntry, Outcome
 from qpd.ledger.changes import amended_since
 from qpd.ledger.narration import from_log, timestamp
-from qpd.ledger.state import Request, State
+from qpd.ledger.state import Phase, Request, State
 from qpd.messages import events
 from qpd.messages.commands import RequestTest
 from qpd.messages.records import parse_record
@@ -20,6 +20,10 @@ _PUBLIC_FIELDS = ("type", "request", "cost", "samples", "log_level", "discovery"
 _IN_GENERAL = {
     "LedgerOpened": "The ledger was opened",
     "RulesAdopted": "The rules or the outcomes were changed",
+    "LedgerPaused": "The ledger was paused",
+    "LedgerResumed": "The manager's pause was ended",
+    "LedgerClosed": "The ledger was closed",
+    "ReadinessReported": "The custodian said whether it can run tests",
     "MemberAdmitted": "A member was admitted",
     "MemberRevoked": "A member was revoked",
     "KeyRotated": "A key was replaced",
@@ -56,6 +60,7 @@ class Totals(Answer):
     log_wealth: float
     log_floor: float
     tests: int = Field(description="Settled tests, void ones included.")
+    void: int = Field(default=0, description="Those that were paid for and gave no verdict.")
     discoveries: int
     signals: int = Field(description="The rewarded discoveries.")
     open: int
@@ -66,10 +71,12 @@ class Totals(Answer):
 
 
 class LedgerSummary(Current):
-    """The name, time, terms and totals are null only where the very first event is wrong."""
+    """The name, state, time, terms and totals are null only where the first event is wrong."""
 
     ledger: str
     name: str | None
+    state: Phase | None = None
+    paused_by: Literal["manager", "custodian"] | None = None
     time: str | None = Field(description="When the last event happened.")
     head: str
     terms: Terms | None
@@ -88,6 +95,7 @@ class LedgerSummary(Current):
                 log_wealth=standing.wealth.log_total,
                 log_floor=core.log_floor,
                 tests=standing.settled,
+                void=core.void,
                 discoveries=standing.discoveries,
                 signals=standing.signals,
                 open=len(core.open),
@@ -100,6 +108,8 @@ class LedgerSummary(Current):
             event=head.chain.size,
             ledger=head.ledger,
             name=core.name if core else None,
+            state=core.shown_phase if core else None,
+            paused_by=core.paused_by if core else None,
             time=timestamp(core.time_ms) if core else None,
             head=head.chain.head,
             terms=core.terms if core else None,

@@ -184,6 +184,8 @@ def _watch_topic(site: Site, broker: str) -> None:
 
 def _has_open_tests(follower: Follower) -> bool:
     return follower.problem is None and any(
-        head.core and head.core.open and not (head.halt or follower.source.has_left(ledger))
+        head.core
+        and (head.core.open or head.core.paused_by == "custodian")
+        and not (head.halt or follower.source.has_left(ledger))
         for ledger, head in follower.models.heads.items()
     )

@@ -69,9 +69,6 @@ def test_absent_services_are_named_and_the_processors_downtime_voids_nothing(idl
     assert "qpd custodian" in run.err
     assert "--id a" in run.err
 
-    missed = hasty.request("t", column="x0", **FREE)
-    assert (missed.status, missed.reason) == ("void", "deadline")
-
     hasty.request("t", column="x1", id="b", wait=False, **FREE)
     eventually(lambda: hasty.status().open)
     granted = time.monotonic()

@@ -22,8 +22,7 @@ class Folders:
     def look(self) -> None:
         for path in self._candidates():
             home = Home(path)
-            # A member's folder is bound to the ledger too, but holds no rows.
-            if path in self._seen or not all(map(os.path.exists, (home.manifest, home.data))):
+            if path in self._seen or not _is_custodians(home):
                 continue
             self._seen.add(path)
             try:
@@ -32,7 +31,8 @@ class Folders:
                 _log.error("A folder cannot be served", extra={"problem": error})
                 continue
             facts = {"ledger": ledger, "folder": path}
-            if self.homes.setdefault(ledger, home) is home:
+            if ledger not in self.homes or (_has_rows(home) and not _has_rows(self.homes[ledger])):
+                self.homes[ledger] = home
                 _log.info("Serving a ledger", extra=facts)
             else:
                 _log.warning("A second folder of one ledger is passed over", extra=facts)
@@ -42,3 +42,13 @@ class Folders:
             yield root
             with suppress(OSError):
                 yield from sorted(each for each in root.iterdir() if not each.name.startswith("."))
+
+
+def _is_custodians(home: Home) -> bool:
+    """A member's folder is bound to the ledger too. One with the secret has lost its rows."""
+    held = (home.data, home.commitment_secret)
+    return os.path.exists(home.manifest) and any(map(os.path.exists, held))  # noqa: PTH110
+
+
+def _has_rows(home: Home) -> bool:
+    return os.path.exists(home.data)  # noqa: PTH110 (a path that is closed to us must not raise)

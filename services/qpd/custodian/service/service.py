@@ -17,6 +17,8 @@ from prometheus_client import Counter, Gauge
 
 from qpd.custodian.attest import unattested
 from qpd.custodian.service.folders import Folders
+from qpd.custodian.service.readiness import Readiness
+from qpd.custodian.service.row_check import Unsure
 from qpd.custodian.service.tasks import Tasks
 from qpd.custodian.store import SampleStore
 from qpd.errors import IntegrityError, QpdError
@@ -88,6 +90,7 @@ class _Custodian:
         self.registry = registry = new_registry()
         self._folders, self._finish = folders, finish
         self._tasks = Tasks(publisher, threads, registry)
+        self._readiness: dict[str, Readiness] = {}
         self._depositor = ThreadPoolExecutor(1, thread_name_prefix="deposits")
         self._finishing: Future[None] | None = None
         self._caught_up = self._deposits_due = -float("inf")
@@ -107,6 +110,9 @@ class _Custodian:
         while not stop.is_set():
             replica.catch_up()
             self._folders.look()
+            if unsure := self._check_readiness(replica, self._folders.homes):
+                replica.catch_up()
+                self._check_readiness(replica, unsure)
             self._halted_ledgers = replica.halted.keys() & self._folders.homes.keys()
             self._has_live_ledger = any(map(replica.is_live, self._folders.homes))
             self._caught_up = time.monotonic()
@@ -121,9 +127,10 @@ class _Custodian:
 
     def health(self, watch: TopicWatch) -> Health:
         is_current = time.monotonic() - self._caught_up < _STALE_SECONDS
-        waiting = (
-            self._tasks.problems() if is_current else ["the events topic"]
-        ) + watch.waiting_for
+        checked = self._readiness.copy()
+        unready = {f"ledger {ledger}" for ledger, each in checked.items() if each.problem}
+        ledgers = sorted(unready.union(self._tasks.problems()))
+        waiting = (ledgers if is_current else ["the events topic"]) + watch.waiting_for
         return Health(True, waiting, self._halted_ledgers, self._has_live_ledger)
 
     def close(self) -> None:
@@ -135,6 +142,24 @@ class _Custodian:
             if home := self._folders.homes.get(ledger):
                 self._tasks.update(ledger, home, _live_state(replica, ledger))
                 self._halted.labels(ledger).set(ledger in replica.halted)
+
+    def _check_readiness(self, replica: Replica, ledgers: Iterable[str]) -> list[str]:
+        """Returns the ledgers that it is not yet sure of."""
+        unsure = []
+        for ledger in ledgers:
+            home, state = self._folders.homes[ledger], _live_state(replica, ledger)
+            if state is None or state.core.phase == "closed":
+                self._readiness.pop(ledger, None)
+                continue
+            if ledger not in self._readiness or self._readiness[ledger].home is not home:
+                self._readiness[ledger] = Readiness(home, self._tasks.send_in_turn)
+            if self._tasks.take_failed(ledger):
+                self._readiness[ledger].rows.start_over()
+            try:
+                self._readiness[ledger].look(state)
+            except Unsure:
+                unsure.append(ledger)
+        return unsure
 
     def _finish_deposits(self, replica: Replica) -> None:
         is_busy = self._finishing is not None and not self._finishing.done()

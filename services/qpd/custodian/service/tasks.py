@@ -44,6 +44,7 @@ class Tasks:
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="test")
         self._tasks: dict[str, dict[int, _Task]] = {}
         self._signals: dict[str, list[Request]] = {}
+        self._failed: set[str] = set()
         self._seconds = Histogram("qpd_test_seconds", "The time to run a test.", registry=registry)
         self._failures = Counter(
             "qpd_test_failures", "Tries at a test that ended with no report.", registry=registry
@@ -66,6 +67,16 @@ class Tasks:
             if is_idle and (task.key != key or time.monotonic() >= task.due):
                 task.key = key
                 task.running = self._pool.submit(self._try, task, home)
+
+    def send_in_turn(self, signed: SignedCommand) -> None:
+        """It takes a test's thread, so a custodian whose tests all hang is not heard from."""
+        self._pool.submit(self._publisher.start, signed)
+
+    def take_failed(self, ledger: str) -> bool:
+        """Whether a test of this ledger has failed to run since the last call."""
+        has_failed = ledger in self._failed
+        self._failed.discard(ledger)
+        return has_failed
 
     def problems(self) -> list[str]:
         tasks = [task for each in list(self._tasks.values()) for task in each.values()]
@@ -90,6 +101,8 @@ class Tasks:
             task.problem = None
         except Exception as error:
             # The test stays open. It is tried again until the processor expires it.
+            if task.problem is None:
+                self._failed.add(task.job.ledger)
             self._unsent(task, error)
         pause = _FIRST_RETRY_SECONDS * 2 ** min(task.tries, 10)
         task.tries, task.due = task.tries + 1, time.monotonic() + min(pause, _LONGEST_RETRY_SECONDS)

@@ -1,8 +1,8 @@
 """Writes records to one partition in transactions, and shuts out every earlier writer."""
 
 import asyncio
-from collections.abc import Coroutine, Sequence
-from contextlib import suppress
+from collections.abc import Coroutine, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaProducer
@@ -47,14 +47,19 @@ class Writer:
             self.close()
             raise
 
-    def commit(self, records: Sequence[Outgoing]) -> list[int]:
-        """All or none, and if this raises it may be either. Returns the records' offsets."""
-        if self._is_spent:
-            raise Unavailable("This writer has failed before.")
-        self._is_spent = True
-        offsets = self._run(self._transaction(records))
-        self._is_spent = False
-        return offsets
+    def commit(self, records: Sequence[Outgoing], time_ms: int | None = None) -> list[int]:
+        """All or none, and if this raises it may be either. Returns the records' offsets.
+
+        A broker refuses records that are stamped far ahead of its clock, so `time_ms` can take
+        the place of this machine's.
+        """
+        with self._spent_on_failure():
+            return self._run(self._transaction(records, time_ms))
+
+    def broker_time_ms(self) -> int:
+        """Kafka tells the time only by stamping a record, so one is sent and then aborted."""
+        with self._spent_on_failure():
+            return self._run(self._aborted_stamp())
 
     def close(self) -> None:
         """Never commits. An open transaction is aborted by the next writer, or by the broker."""
@@ -63,6 +68,14 @@ class Writer:
             self._loop.set_exception_handler(lambda *_: None)
             self._loop.run_until_complete(self._stop())
             self._loop.close()
+
+    @contextmanager
+    def _spent_on_failure(self) -> Iterator[None]:
+        if self._is_spent:
+            raise Unavailable("This writer has failed before.")
+        self._is_spent = True
+        yield
+        self._is_spent = False
 
     async def _fence(self, transactional_id: str) -> None:
         self._producer = AIOKafkaProducer(
@@ -80,11 +93,16 @@ class Writer:
         )
         await self._producer.start()
 
-    async def _transaction(self, records: Sequence[Outgoing]) -> list[int]:
+    async def _transaction(self, records: Sequence[Outgoing], time_ms: int | None) -> list[int]:
         await self._producer.begin_transaction()
         sends = [
             await self._producer.send(
-                topic, value, key=key, partition=self._partition, headers=list(headers)
+                topic,
+                value,
+                key=key,
+                partition=self._partition,
+                timestamp_ms=time_ms,
+                headers=list(headers),
             )
             for topic, key, value, headers in records
         ]
@@ -92,6 +110,13 @@ class Writer:
         offsets = [(await send).offset for send in sends]
         await self._producer.commit_transaction()
         return offsets
+
+    async def _aborted_stamp(self) -> int:
+        await self._producer.begin_transaction()
+        topic = self._broker.dead_letters
+        stored = await self._producer.send_and_wait(topic, b"", partition=self._partition)
+        await self._producer.abort_transaction()
+        return int(stored.timestamp)
 
     async def _stop(self) -> None:
         if self._producer is not None:

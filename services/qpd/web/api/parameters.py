@@ -14,6 +14,10 @@ MAX_PAGE = 500
 EventType = Literal[
     "LedgerOpened",
     "RulesAdopted",
+    "LedgerPaused",
+    "LedgerResumed",
+    "LedgerClosed",
+    "ReadinessReported",
     "MemberAdmitted",
     "MemberRevoked",
     "KeyRotated",
