@@ -15,7 +15,7 @@ from pathlib import Path
 from qpd.errors import Unavailable
 from qpd.log.cache import DamagedCache
 from qpd.log.kafka.cluster import Cluster, Place
-from qpd.log.kafka.letters import last_records
+from qpd.log.kafka.letters import last_inputs
 from qpd.log.kafka.reader import Reader
 from qpd.log.kafka.records import INPUTS
 from qpd.log.kafka.replica import Replica
@@ -101,8 +101,7 @@ class Tenure:
 
     def _resume_offsets(self) -> dict[str, int]:
         """From what was committed with the events or the dead letters, never from the group."""
-        recorded = [self.replica.inputs]
-        recorded += [each.inputs for each in last_records(self._cluster, self._partition, 1)]
+        recorded = [self.replica.inputs, last_inputs(self._cluster, self._partition)]
         starts = self._cluster.starts(self._places)
         ends = self._cluster.ends(self._places, committed=False)
         offsets = {}

@@ -11,6 +11,7 @@ from kafka.record.default_records import DefaultRecordBatchBuilder
 
 from qpd import Unavailable
 from qpd.log.kafka.cluster import Cluster, Place
+from qpd.log.kafka.letters import last_inputs
 from qpd.log.kafka.publisher import Publisher
 from qpd.log.kafka.reader import Reader
 from tests.support.cli import qpd
@@ -143,6 +144,26 @@ def test_an_open_transaction_is_named_and_no_service_is_blamed(stack):
         finally:
             producer.abort_transaction()
     assert ledger.result("held", wait=True).status == "decided"
+
+
+def test_a_stray_record_does_not_hide_how_far_the_processor_had_read(idle):
+    topic = idle.broker.dead_letters
+    for offset in (b"3", b"7"):
+        idle.put(topic, "key", b"{}", headers=[("qpd-inputs", b'{"topic": %b}' % offset)])
+    stray(idle, topic, "key", TEXT)
+    assert last_inputs(idle.cluster, 0) == {"topic": 7}
+
+
+def test_a_broker_that_lacks_a_topic_is_not_said_to_be_down(idle):
+    admin, topic = idle.cluster.admin, idle.broker.requests
+    admin.delete_topics([topic])
+    eventually(lambda: topic not in admin.list_topics())
+    with (
+        closing(Cluster(idle.broker, patience_seconds=2)) as cluster,
+        closing(Publisher(cluster)) as publisher,
+        pytest.raises(Unavailable, match=f"has no topic {topic}"),
+    ):
+        publisher.publish_raw(topic, "0" * 32, TEXT)
 
 
 def test_a_broker_that_refuses_a_record_is_not_said_to_be_down(idle):

@@ -16,6 +16,7 @@ from qpd.stats.design import Value
 _SIGNATURE = re.compile(r"[0-9A-Fa-f]{65,}")
 _LAST_TIME_MS = 253_402_300_799_999
 """The end of the year 9999, beyond which a time cannot be shown."""
+_STRAYS = 100
 _SLACK = 1000
 """Offsets that may hold markers and aborted records rather than letters."""
 
@@ -66,6 +67,12 @@ def last_records(cluster: Cluster, partition: int, count: int) -> list[Record]:
             for records in reader.until({place: end}):
                 found += records
     return list(found)
+
+
+def last_inputs(cluster: Cluster, partition: int) -> dict[str, int]:
+    """How far the processor had read at its last dead letter, which a stray record may follow."""
+    recorded = (each.inputs for each in reversed(last_records(cluster, partition, _STRAYS)))
+    return next(filter(None, recorded), {})
 
 
 def latest_letters(cluster: Cluster, count: int) -> list[Letter]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from kafka import KafkaProducer, errors
 
+from qpd.errors import InputError, Unavailable
 from qpd.log.kafka.clients import broker_errors, open_client
 from qpd.log.kafka.cluster import Cluster
 from qpd.messages.fields import CUSTODIAN
@@ -61,7 +62,18 @@ class Publisher:
     def _send(self, topic: str, ledger: str, value: bytes) -> Any:
         partition = self._cluster.partition_of(ledger)
         with broker_errors(self._cluster.broker):
-            return self._producer.send(topic, value, key=ledger.encode(), partition=partition)
+            try:
+                return self._producer.send(topic, value, key=ledger.encode(), partition=partition)
+            except errors.KafkaTimeoutError:
+                self._check_exists(topic)
+                raise
+
+    def _check_exists(self, topic: str) -> None:
+        """A producer waits for a topic that is missing, just as for a broker that is down."""
+        try:
+            self._cluster.topic(topic)
+        except InputError as error:
+            raise Unavailable(str(error)) from None
 
     def _stored(self, future: Any) -> Sent:
         with broker_errors(self._cluster.broker):
