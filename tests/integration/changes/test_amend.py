@@ -85,7 +85,7 @@ def test_genotypes_can_be_added(ledger, home, tmp_path):
     copies = np.random.default_rng(1).binomial(2, 0.3, 300)
     calls = " ".join(("0/0", "0/1", "1/1")[count] for count in copies)
     (tmp_path / "more.vcf").write_text(vcf_text(" ".join(rows.id), f"rs2 C T {calls}"))
-    qpd("amend", tmp_path / "more.vcf", "--deposit", 1, "--yes", "--home", home)
+    qpd("amend", tmp_path / "more.vcf", "--deposit", 1, "--new-variants", "--yes", "--home", home)
     assert stored(home, "rs2").rs2[rows.serial].tolist() == copies.tolist()
     assert ledger.facts(["rs2"])["rs2"].frequency == pytest.approx(copies.mean() / 2, abs=0.02)
 
