@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from qpd.client.proving import verify_receipt
     from qpd.custodian.options import DataSummary, ReadOptions
     from qpd.ledger.quotes import Menu, Quote
+    from qpd.replication.plan import ReplicationPlan
+    from qpd.replication.results import Replication
 
 __all__ = [
     "AuditResult",
@@ -33,6 +35,8 @@ __all__ = [
     "Quote",
     "ReadOptions",
     "Refused",
+    "Replication",
+    "ReplicationPlan",
     "Status",
     "Unavailable",
     "Verified",
@@ -51,6 +55,8 @@ _MODULES = {
     "log_level": "client.asking",
     "Menu": "ledger.quotes",
     "Quote": "ledger.quotes",
+    "Replication": "replication.results",
+    "ReplicationPlan": "replication.plan",
     "DataSummary": "custodian.options",
     "ReadOptions": "custodian.options",
 }

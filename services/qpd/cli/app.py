@@ -17,6 +17,7 @@ from qpd.cli import (
     history,
     members,
     prices,
+    replicate,
     requests,
     restore,
     rules,
@@ -53,7 +54,7 @@ def build_app() -> Typer:
         false discoveries stay bounded over all of them. Try `qpd demo`.
         """
 
-    for area in (demo, data, changes, members, rules, prices, requests, history):
+    for area in (demo, data, changes, members, rules, prices, requests, replicate, history):
         area.register(app)
     for area in (auditing, serving, streaming, restore, acls, research, demo_kafka):
         area.register(app)

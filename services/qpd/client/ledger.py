@@ -12,8 +12,8 @@ from qpd.client.asking import RequestOptions, new_id, request_of
 from qpd.client.connection import Address, connect, execute, held_state, key_for, safe_to_retry
 from qpd.client.new_keys import new_key
 from qpd.client.opening import Plan, open_embedded, open_remote
-from qpd.client.proving import LedgerProver
 from qpd.client.ranges import names_in
+from qpd.client.replicating import LedgerReplicator
 from qpd.client.request_lists import signed_list
 from qpd.client.requesting import find_command, send_request
 from qpd.client.terms import TermOptions, price_of, terms_of
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 Folder = str | os.PathLike[str]
 
 
-class Ledger(LedgerProver):
+class Ledger(LedgerReplicator):
     """A refused request is an `Outcome`. Any other refused command raises `Refused`.
 
     A command with the `id` of an earlier one, and the same content, returns the first answer and

@@ -15,6 +15,7 @@ from qpd.log.interface import Batch
 from qpd.log.sqlite import CHECKPOINT, SqliteLog
 from qpd.messages.checkpoint import check_note
 from qpd.messages.records import record_hash
+from qpd.stats.variables import Variable
 
 _SAVE_EVERY = 20_000
 """Index entries held in memory during a replay."""
@@ -78,6 +79,12 @@ class Book:
         changes = self.position.state.changes if self.position.state else ()
         unsaved = (key for name, key in changes if name == VARIABLES.name)
         return sorted({*self._cache.variable_keys(self.ledger), *unsaved})
+
+    def variables(self) -> Iterator[Variable]:
+        changes = self.position.state.changes.items() if self.position.state else ()
+        unsaved = {key: value for (name, key), value in changes if name == VARIABLES.name}
+        yield from (each for key, each in self._cache.variables(self.ledger) if key not in unsaved)
+        yield from unsaved.values()
 
     def close(self) -> None:
         with self._threads:

@@ -16,6 +16,7 @@ from qpd.files import make_private_folder, storage_errors
 from qpd.ledger.position import Chain, Position
 from qpd.ledger.state import INDEXES, VARIABLES, Core, Index, State
 from qpd.log.database import connect, transaction
+from qpd.stats.variables import Variable
 
 T = TypeVar("T")
 
@@ -105,6 +106,13 @@ class StateCache:
         query = "SELECT key FROM entries WHERE ledger = ? AND name = ? ORDER BY key"
         with storage_errors(self.path):
             yield from (row[0] for row in self.connection.execute(query, (ledger, VARIABLES.name)))
+
+    def variables(self, ledger: str) -> Iterator[tuple[str, Variable]]:
+        """The whole catalogue, with its keys, one entry in memory at a time."""
+        query = "SELECT key, content, checksum FROM entries WHERE ledger = ? AND name = ?"
+        with storage_errors(self.path):
+            for key, *stored in self.connection.execute(query, (ledger, VARIABLES.name)):
+                yield key, Variable.model_validate_json(self._checked(*stored))
 
     def clear(self, marks: Mapping[str, str] | None = None) -> None:
         """Leave only these marks."""
