@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
@@ -15,7 +14,7 @@ from qpd.errors import InputError
 from qpd.replication.layouts import Layout
 from qpd.replication.rows import Row
 from qpd.stats.tails import log_p_normal
-from qpd.stats.variables import place_of
+from qpd.stats.variables import place_of, variable_key
 
 _MISSING = {"", ".", "-", "?", "na", "n/a", "#na", "#n/a", "<na>", "nan", "-nan", "null", "none"}
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([,. '\u2019][0-9]{3})+")
@@ -68,7 +67,7 @@ class HitReader:
         self.rows = 0
         """Of the additive test."""
         self._untested = 0
-        self._other_tests: Counter[str] = Counter()
+        self._other_tests: dict[str, None] = {}
         self._traits: set[str] = set()
         self._zero: Row | None = None
         self._has_small_p = False
@@ -98,6 +97,8 @@ class HitReader:
         notes = []
         if self._untested:
             notes.append(f"Left out, as they have no p-value: {counted(self._untested, 'row')}.")
+        if self._other_tests:
+            notes.append(f"Only ADD was read, and no row of {listed(list(self._other_tests))}.")
         if joint := [name for name in self._other_tests if re.match("ADDx|DOMDEV|ADD-INT", name)]:
             notes.append(
                 f"The study's model also has {listed(joint)}, so its ADD effects are not those of "
@@ -106,11 +107,13 @@ class HitReader:
         return notes
 
     def _is_additive(self, row: Row) -> bool:
+        if row[1][self._places["test"]] in self._other_tests:
+            return False
         name = self._text(row, "test")
-        if name.upper() == "ADD":
+        if variable_key(name).strip(".") == "add":
             return True
-        if name and (name in self._other_tests or len(self._other_tests) < 200):
-            self._other_tests[name] += 1
+        if len(self._other_tests) < 200 and not _is_blank_or_header(row[1], self._layout.header):
+            self._other_tests[name] = None
         return False
 
     def _check_whole(self) -> None:

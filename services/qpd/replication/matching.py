@@ -113,13 +113,13 @@ class Matcher:
             return match
         if agrees is False and not self._same_strand:
             return match.for_other_allele()
-        problem = f"{'/'.join(match.variable.levels)} reads the same on both strands, and "
         if hit.frequency is None or match.frequency is None:
-            problem += f"the {'file' if hit.frequency is None else 'ledger'} gives no frequency."
+            frequencies = f"no frequency {'in the study' if hit.frequency is None else 'here'}"
         else:
-            problem += f"its frequency is {hit.frequency:.2g} here and {match.frequency:.2g} there."
-        way_out = " If the file is on the ledger's strand, give --same-strand."
-        return Skip("unclear_strand", problem + ("" if self._same_strand else way_out))
+            frequencies = f"frequency {hit.frequency:.2f} in the study, {match.frequency:.2f} here"
+        way_out = "" if self._same_strand else " See --same-strand."
+        alleles = "/".join(match.variable.levels)
+        return Skip("unclear_strand", f"{alleles}, with {frequencies}.{way_out}")
 
     def _survey(self) -> Counter[str]:
         seen: Counter[str] = Counter()

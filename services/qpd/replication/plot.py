@@ -47,7 +47,7 @@ def effects_figure(plan: ReplicationPlan, table: Sequence["Comparison"]) -> Figu
     axes.set_ylabel(f"Replicated {name}, with 95% interval")
     axes.set_title(f"Replication of hits for {_printable(plan.phenotype)}", parse_math=False)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(frameon=False, loc="upper left", fontsize=9)
+        axes.legend(loc="upper left", fontsize=9, edgecolor="none", framealpha=1)
     return figure
 
 
@@ -79,7 +79,8 @@ def _frame(axes: Axes, plan: ReplicationPlan, rows: Sequence["Comparison"], null
         axes.set(xscale="log", yscale="log")
         steps = (1, 1.5, 2, 3, 5, 7) if high / low < 100 else (1, 3)
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_locator(LogLocator(subs=steps) if high / low > 3 else MaxNLocator(7))
+            even = MaxNLocator(7, steps=[1, 2, 5, 10])
+            axis.set_major_locator(LogLocator(subs=steps) if high / low > 3 else even)
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
             axis.set_minor_locator(NullLocator())
 

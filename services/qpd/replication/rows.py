@@ -120,24 +120,25 @@ def _of_text(
     if len(delimiters[0]) != 1 or delimiters[0] in '"\r\n':
         raise InputError(f"--delimiter is one character, tab or space, not {quoted(str(given))}.")
     first: list[str] = []
-    for _, line in islice(lines, _HEADER_SEARCH_LINES):
+    header: list[str] = []
+    delimiter = delimiters[0]
+    for number, line in islice(lines, _HEADER_SEARCH_LINES):
         line = line.replace("\ufeff", "")
-        splits = {each: [cell.strip() for cell in _split(line, each)] for each in delimiters}
-        delimiter = max(splits, key=lambda each: known_names(splits[each], chosen))
-        header = splits[delimiter]
-        if "\0" in line:
+        if "\0" in line and not header:
             raise InputError("The file is not text. Give a table of summary statistics.")
-        if known_names(header, chosen) >= 3 and not line.startswith("##"):
-            following = next((each for each in lines if _has_cells(each[1])), None)
-            rest = chain([following] if following else [], lines)
-            cells = _split(following[1], delimiter) if following else header
-            # A line of words above the header may use its names, but has no numbers under it.
-            if following and known_names(cells, chosen) >= 3:
-                return _of_text(rest, given, chosen)
-            if len(cells) == len(header) + 1 and cells[0] == "1" and not header[0].isupper():
-                header = ["", *header] if delimiter != "," else header  # R's row names.
-            return Rows(header, _body(rest, header, delimiter))
-        first = first or (max(splits.values(), key=len) if _has_cells(line) else [])
+        splits = {each: [cell.strip() for cell in _split(line, each)] for each in delimiters}
+        best = max(splits, key=lambda each: known_names(splits[each], chosen))
+        # A title may use the columns' names too, so the header is the last such line.
+        if known_names(splits[best], chosen) >= 3 and not line.startswith("##"):
+            if not (header and line.startswith("# ")):
+                header, delimiter = splits[best], best
+        elif header and _has_cells(line):
+            header = ["", *header] if _has_row_name(line, header, delimiter) else header
+            return Rows(header, _body(chain([(number, line)], lines), header, delimiter))
+        elif not first and _has_cells(line):
+            first = max(splits.values(), key=len)
+    if header:
+        raise InputError("The file has a header and no rows.")
     if not first:
         raise InputError("The file is empty.")
     raise InputError(
@@ -145,6 +146,14 @@ def _of_text(
         f"{listed(first, shown=12)}. If that is the header, say what each column holds, as in "
         "--column variant=NAME --column effect_allele=NAME --column beta=NAME --column p=NAME."
     )
+
+
+def _has_row_name(line: str, header: Sequence[str], delimiter: str) -> bool:
+    """R numbers its rows, and gives that column no name."""
+    cells = _split(line, delimiter)
+    may_be_chromosome = "chr" in header[0].lower() and not line.startswith('"')
+    has_one_more = len(cells) == len(header) + 1 and bool(cells[-1].strip())
+    return has_one_more and cells[0].isdecimal() and delimiter != "," and not may_be_chromosome
 
 
 def _has_cells(line: str) -> bool:

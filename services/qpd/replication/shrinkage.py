@@ -31,7 +31,9 @@ def shrink_factors(z: Sequence[float], least_z: float, power: float) -> list[flo
     observed = np.asarray(z, np.float64)
     clipped = np.minimum(observed, _LARGEST_Z)
     planned = _planned(_posteriors(clipped, min(least_z, _LARGEST_Z - 3)), power)
-    return [float(each) for each in np.minimum(1 - (clipped - planned) / observed, 1)]
+    # A few stronger hits must not talk a weaker one up: noise alone adds 1 to the square of z.
+    factors = np.minimum(1 - (clipped - planned) / observed, 1 - 1 / (1 + observed**2))
+    return [float(each) for each in factors]
 
 
 def _posteriors(z: Floats, least_z: float) -> Floats:

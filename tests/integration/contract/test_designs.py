@@ -8,6 +8,7 @@ from qpd import InputError, Ledger
 from tests.support.cli import qpd
 from tests.support.serving import PUBLIC, serving
 from tests.support.simulated import add_clinics, clinic
+from tests.support.studies import study
 
 MEANS = {"column": "height", "by": "case", "effect": 0.35, "power": 0.8}
 SNP = {"variant": "rs1", "phenotype": "case", "effect": 1.5, "power": 0.8}
@@ -75,3 +76,14 @@ def test_an_independent_request_costs_its_quote_and_reads_none_of_its_members_ro
 def test_a_quote_for_an_unknown_variable_suggests_the_nearest(north):
     with pytest.raises(InputError, match="Did you mean 'height'"):
         north.quote("two-sample-t", **MEANS | {"column": "hieght"}, member="north")
+
+
+def test_a_replication_is_planned_from_the_catalogue_and_sent_once(north):
+    hits = study(("rs1", None, "C", "T", 0.7, -0.4, 9))
+    asked = {"phenotype": "case", "power": 0.8, "member": "north", "id": "gwas"}
+    plan = north.replicate(hits, **asked)
+    [outcome] = north.replicate(hits, **asked, yes=True)
+    assert (plan.tests[0].effect_allele, outcome.design.alternative) == ("G", "less")
+    assert (outcome.status, outcome.independent, outcome.cost) == ("decided", True, plan.max_cost)
+    assert north.replicate(hits, **asked, yes=True) == [outcome]
+    assert north.status().tests == 1
