@@ -43,7 +43,10 @@ def memory(folder, hit_share=0.002):
         target=write_study, args=(study, hit_share)
     )
     writer.start()
-    qpd("init", simulate(folder / "rows.bed", 200, VARIANTS), "--home", home)
+    cohort = simulate(folder / "rows.bed", 200, VARIANTS)
+    with cohort.with_suffix(".bim").open("w") as file:
+        file.writelines(f"1\trs{n}\t0\t{6000 * n + 1}\tG\tA\n" for n in range(VARIANTS))
+    qpd("init", cohort, "--home", home)
     writer.join()
     asked = ("--phenotype", "phenotype", "--power", 0.8, "--home", home, "--json")
     run = qpd("replicate", study, *asked)
