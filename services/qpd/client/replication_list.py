@@ -27,11 +27,6 @@ from qpd.replication.results import Replication
 from qpd.stats.design import MAX_SAMPLES
 from qpd.stats.variables import Variable, variable_key
 
-_SKIP_REASONS: dict[Reason, SkipReason] = {
-    Reason.ALREADY_TESTED: "already_tested",
-    Reason.NO_INFORMING_ROWS: "no_informing_rows",
-    Reason.NO_VALUES_YET: "no_informing_rows",
-}
 _STAND_IN = "\0a variant"
 
 
@@ -236,8 +231,12 @@ class ReplicationList:
 
 
 def _skip(refusal: Refusal) -> Skip:
+    if refusal.reason in (Reason.NO_INFORMING_ROWS, Reason.NO_VALUES_YET):
+        rows = refusal.facts.get("rows", "rows")
+        return Skip("no_informing_rows", f"Too few {rows} have it and vary.")
     message = explain(*refusal)
-    return Skip(_SKIP_REASONS.get(refusal.reason, "no_price"), message[:1].upper() + message[1:])
+    reason: SkipReason = "already_tested" if refusal.reason == Reason.ALREADY_TESTED else "no_price"
+    return Skip(reason, message[:1].upper() + message[1:])
 
 
 def _planned(candidate: Candidate, **figures: Any) -> PlannedTest:

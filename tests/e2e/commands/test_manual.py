@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +12,7 @@ from typer.main import get_command
 
 from qpd.cli.app import build_app
 from qpd.messages.reasons import Reason
-from tests.support.needs import ROOT
+from tests.support.needs import ROOT, missing
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -65,6 +66,20 @@ def test_the_page_on_changes(tmp_path):
     assert all(quoted in shown for quoted in blocks("docs/changes.md", "text"))
     assert "This is a follow-up of first" in shown
     assert "can no longer be recomputed" in shown
+
+
+def test_the_page_on_replication(tmp_path):
+    for program in ("plink1.9", "plink2"):
+        shutil.which(program) or missing(program)
+    page = "docs/replication.md"
+    shown = run(tmp_path, "bash", "-euc", "\n".join(blocks(page, "sh")))
+    plan, results = blocks(page, "text")
+    assert shown.startswith(plan)
+    assert shown.endswith(results)
+    assert (tmp_path / "effects.png").read_bytes().startswith(b"\x89PNG")
+    again = run(tmp_path, sys.executable, "-c", "\n".join(blocks(page, "python")))
+    assert again.count("not replicated") == results.count("not replicated")
+    assert len(again.splitlines()) == results.count("gwas-")
 
 
 def test_the_python_page(tmp_path):
