@@ -31,9 +31,12 @@ def genotypes(variants, is_case, draw):
 
 def write_bed(path, variants, copies, is_case):
     people = [f"{path.stem}{number}" for number in range(len(copies))]
-    properties = {"fid": people, "iid": people, "pheno": [str(1 + each) for each in is_case * 1]}
+    properties = {"fid": people, "iid": people}
+    if is_case is not None:
+        properties["pheno"] = np.where(is_case, "2", "1")
     fields = ("sid", "chromosome", "bp_position", "allele_2", "allele_1")
-    to_bed(path, copies, properties | dict(zip(fields, zip(*variants), strict=False)))  # noqa: B905
+    properties |= {field: [each[place] for each in variants] for place, field in enumerate(fields)}
+    to_bed(path, copies, properties)
     return people
 
 

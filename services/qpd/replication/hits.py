@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from scipy.special import ndtri_exp
 
+from qpd.custodian.coding.variant_names import place_in
 from qpd.custodian.readers.table import tidy
 from qpd.custodian.wording import counted, flag, listed, quoted
 from qpd.errors import InputError
@@ -18,7 +19,6 @@ from qpd.stats.variables import place_of, variable_key
 
 _MISSING = {"", ".", "-", "?", "na", "n/a", "#na", "#n/a", "<na>", "nan", "-nan", "null", "none"}
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([,. '\u2019][0-9]{3})+")
-_PLACE_IN_NAME = re.compile(r"(?:chr)?([0-9]{1,2}|x|y|xy|mt?)[:_-]([0-9]{1,10})(?:[:_-].*)?", re.I)
 _LOG_TEN = math.log(10)
 _LOG_UNDERFLOW = -308 * _LOG_TEN
 
@@ -52,12 +52,6 @@ class Hit(NamedTuple):
 
 def z_of(log_p: float) -> float:
     return float(-ndtri_exp(log_p - math.log(2)))
-
-
-def place_in(name: str) -> str | None:
-    """The place that a name such as `chr1:100:G:A` spells out."""
-    match = _PLACE_IN_NAME.fullmatch(name)
-    return place_of(match[1], int(match[2])) if match else None
 
 
 class HitReader:

@@ -6,12 +6,13 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 
+from qpd.custodian.coding.variant_names import place_in
 from qpd.errors import Unavailable
-from qpd.replication.hits import Hit, place_in
+from qpd.replication.hits import Hit
 from qpd.stats.variables import Variable, variable_key
 
 _ALLELE = r"(?:[acgtn]+(?:~[0-9a-f]+)?|<\w+>|[id*])"
-_NAME_WITH_ALLELES = re.compile(rf"(rs[0-9]+)[:_].*|(.+?)(?::{_ALLELE}){{2}}")
+_NAME_WITH_ALLELES = re.compile(rf"(rs[0-9]+)[:_].*|(.+?)(?::{_ALLELE}){{2}}(?::ins|:del)?")
 
 
 class Index:

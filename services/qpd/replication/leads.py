@@ -5,9 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from qpd.replication.alleles import Match
 from qpd.replication.hits import Hit
 from qpd.replication.index import Index
-from qpd.replication.matching import Match, Matcher
+from qpd.replication.matching import Matcher
 from qpd.replication.options import Progress, StudyOptions
 from qpd.replication.plan import Skip, Skipped, SkipReason
 

@@ -1,51 +1,24 @@
-"""Which of the ledger's variants a hit is, and what the ledger calls its effect allele."""
+"""Which of the ledger's variants a hit is."""
 
-import re
 from collections import Counter
 from collections.abc import Callable
 from itertools import islice
-from typing import NamedTuple
 
 from scipy.special import pdtrc
 
+from qpd.custodian.coding.variant_names import alleles_in, place_in
 from qpd.custodian.wording import counted, listed, quoted
 from qpd.errors import InputError
-from qpd.replication.hits import Hit, place_in
+from qpd.replication.alleles import Match, aligned, frequencies_agree
+from qpd.replication.hits import Hit
 from qpd.replication.index import Index, placed
 from qpd.replication.plan import Skip
 from qpd.stats.question_checks import named_alleles
 from qpd.stats.variables import Variable, variable_key
 
-_COMPLEMENT = {"A": "T", "C": "G", "G": "C", "T": "A"}
-_BASES = re.compile(r"[ACGTN]+|[ID-]|<.+>")
-_CLEAR_OF_HALF = 0.1
-_LIKE_FREQUENCY = 0.2
 _HITS_SURVEYED = 2000
 _GENOME = 3e9
 _CHANCE = 0.02
-
-
-class Match(NamedTuple):
-    variable: Variable
-    allele: str
-    """The hit's effect allele, among the variable's levels."""
-    frequency: float | None
-    """Of that allele, by the catalogue's facts."""
-    is_turned: bool
-
-    @property
-    def is_palindrome(self) -> bool:
-        first, second = (level.upper() for level in self.variable.levels)
-        return _COMPLEMENT.get(first) == second
-
-    @property
-    def is_indel(self) -> bool:
-        return len(set(map(len, self.variable.levels))) > 1
-
-    def for_other_allele(self) -> "Match":
-        (other,) = set(self.variable.levels) - {self.allele}
-        frequency = None if self.frequency is None else 1 - self.frequency
-        return Match(self.variable, other, frequency, not self.is_turned)
 
 
 class Matcher:
@@ -89,7 +62,7 @@ class Matcher:
                 names = listed([each.variable.name for each in found])
                 return Skip("unclear_variant", f"It could be any of {names}.")
             found = exact
-        return self._with_strand(hit, found[0]) if found[0].is_palindrome else found[0]
+        return self._with_strand(hit, found[0]) if found[0].hides_strand else found[0]
 
     def _fitting(self, hit: Hit, variables: list[Variable]) -> list[Match]:
         # With one allele given, its complement may as well be a third allele of the site.
@@ -98,14 +71,8 @@ class Matcher:
         return found or (self._aligned(hit, variables, is_turned=True) if may_turn else [])
 
     def _aligned(self, hit: Hit, variables: list[Variable], is_turned: bool) -> list[Match]:
-        found = []
-        for variable in variables:
-            if allele := _allele_in(variable, hit, is_turned):
-                frequency = self._frequency_of(variable)
-                if frequency is not None and allele == variable.levels[0]:
-                    frequency = 1 - frequency
-                found.append(Match(variable, allele, frequency, is_turned))
-        return found
+        found = (aligned(hit, each, is_turned) for each in variables)
+        return [each.given(self._frequency_of(each.variable)) for each in found if each]
 
     def _with_strand(self, hit: Hit, match: Match) -> Match | Skip:
         agrees = frequencies_agree(hit, match)
@@ -118,7 +85,7 @@ class Matcher:
         else:
             frequencies = f"frequency {hit.frequency:.2f} in the study, {match.frequency:.2f} here"
         way_out = "" if self._same_strand else " See --same-strand."
-        alleles = "/".join(match.variable.levels)
+        alleles = "/".join(match.alleles)
         return Skip("unclear_strand", f"{alleles}, with {frequencies}.{way_out}")
 
     def _survey(self) -> Counter[str]:
@@ -133,7 +100,7 @@ class Matcher:
             found = self._aligned(hit, variables, False) or self._aligned(hit, variables, True)
             seen["placed"] += bool(hit.place)
             seen["found by place"] += bool(found and nearby)
-            if len(found) == 1 and not (found[0].is_palindrome or found[0].is_indel):
+            if len(found) == 1 and not (found[0].hides_strand or found[0].is_indel):
                 seen["strand known"] += 1
                 seen["turned"] += found[0].is_turned
                 agrees = frequencies_agree(hit, found[0])
@@ -179,31 +146,6 @@ class Matcher:
         return False
 
 
-def frequencies_agree(hit: Hit, match: Match) -> bool | None:
-    """False if one is the mirror of the other. None if they show neither."""
-    here, there = hit.frequency, match.frequency
-    if here is None or there is None or min(abs(here - 0.5), abs(there - 0.5)) < _CLEAR_OF_HALF:
-        return None
-    if abs(abs(here - 0.5) - abs(there - 0.5)) > _LIKE_FREQUENCY:
-        return None
-    return (here < 0.5) == (there < 0.5)
-
-
-def _allele_in(variable: Variable, hit: Hit, is_turned: bool) -> str | None:
-    levels = {level.upper(): level for level in named_alleles(variable)}
-    alleles = [each for each in (hit.effect_allele, hit.other_allele) if each]
-    # Codes such as 1 and 2 mean what each cohort happened to make them.
-    if len(levels) != 2 or not (hit.effect_allele and all(map(_BASES.fullmatch, alleles))):
-        return None
-    if is_turned:
-        alleles = [_COMPLEMENT.get(each, "") for each in alleles]
-    shorter, longer = sorted(levels, key=len)
-    if set(alleles) == {"I", "D"} and len(shorter) < len(longer):
-        alleles = [longer if each == "I" else shorter for each in alleles]
-    is_fit = len(set(alleles)) == len(alleles) and set(alleles) <= levels.keys()
-    return levels[alleles[0]] if is_fit else None
-
-
 def _same_direction(hit: Hit, found: list[Match], named: list[Variable]) -> list[Match]:
     """T>TG is not TG>T. A ledger's first allele is the reference only if its files said so."""
     possible = [each for each in found if frequencies_agree(hit, each) is not False]
@@ -214,7 +156,7 @@ def _same_direction(hit: Hit, found: list[Match], named: list[Variable]) -> list
     if by_reference:
         return by_reference
     by_name = [each for each in possible if _is_called(hit, each.variable)]
-    spelled_out = [each for each in by_name if each.variable.name.count(":") == 3]
+    spelled_out = [each for each in by_name if alleles_in(each.variable.name)]
     return spelled_out or ([] if hit.reference and len(found) > 1 else by_frequency)
 
 

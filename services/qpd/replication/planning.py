@@ -8,11 +8,12 @@ from qpd.custodian.options import ReadOptions
 from qpd.custodian.store import DataSource
 from qpd.custodian.wording import counted
 from qpd.replication import rows
+from qpd.replication.alleles import Match, frequencies_agree
 from qpd.replication.hits import Hit, HitReader, z_of
 from qpd.replication.index import temporary_index
 from qpd.replication.layouts import Layout, layout_of
 from qpd.replication.leads import Lead, Skips, choose_leads
-from qpd.replication.matching import Match, Matcher, frequencies_agree
+from qpd.replication.matching import Matcher
 from qpd.replication.options import Progress, StudyOptions
 from qpd.replication.plan import Original, Skip
 from qpd.replication.scales import Effect, Scale

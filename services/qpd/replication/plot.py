@@ -1,11 +1,12 @@
 """Replicated effects against the original ones, as a figure that needs no display."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import Bbox
 
 from qpd.replication.plan import ReplicationPlan
 
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from qpd.replication.results import Comparison
 
 _STYLES = {"replicated": ("#0072B2", "o"), "not replicated": ("#D55E00", "s")}
-_MOST_LABELS = 15
+_MOST_LABELS = 25
 
 
 def effects_figure(plan: ReplicationPlan, table: Sequence["Comparison"]) -> Figure:
@@ -30,10 +31,10 @@ def effects_figure(plan: ReplicationPlan, table: Sequence["Comparison"]) -> Figu
     for result, (colour, marker) in _STYLES.items():
         if count := sum(row.result == result for row in tested):
             axes.plot([], [], marker, color=colour, label=f"{result.capitalize()} ({count:,})")
-    for row in shown:
-        _point(axes, row, row.replicated or 0, len(tested))
-    for height, row in enumerate(hidden):
-        _point(panels[-1], row, height, len(tested) if len(hidden) <= 8 else _MOST_LABELS + 1)
+    points = [(axes, row, row.replicated or 0.0) for row in shown]
+    points += [(panels[-1], row, float(height)) for height, row in enumerate(hidden)]
+    for point in points:
+        _draw(*point, is_crowded=len(points) > _MOST_LABELS)
     _frame(axes, plan, tested, null)
     for panel in panels:
         panel.axvline(null, color="#BBBBBB", linewidth=0.8, zorder=0)
@@ -48,20 +49,42 @@ def effects_figure(plan: ReplicationPlan, table: Sequence["Comparison"]) -> Figu
     axes.set_title(f"Replication of hits for {_printable(plan.phenotype)}", parse_math=False)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper left", fontsize=9, edgecolor="none", framealpha=1)
+    if len(points) <= _MOST_LABELS:
+        _label(figure, points)
     return figure
 
 
-def _point(axes: Axes, row: "Comparison", height: float, among: int) -> None:
+def _draw(axes: Axes, row: "Comparison", height: float, is_crowded: bool) -> None:
     colour, marker = _STYLES[row.result]
-    is_crowded = among > _MOST_LABELS
-    line = {"color": colour, "linewidth": 1, "alpha": 0.25 if is_crowded else 0.5}
-    axes.hlines(height, row.original_low, row.original_high, **line)  # type: ignore[arg-type]
+    line: dict[str, Any] = {"color": colour, "linewidth": 1, "alpha": 0.25 if is_crowded else 0.5}
+    axes.hlines(height, row.original_low, row.original_high, **line)
     if row.replicated_low is not None and row.replicated_high is not None:
-        axes.vlines(row.original, row.replicated_low, row.replicated_high, **line)  # type: ignore[arg-type]
+        axes.vlines(row.original, row.replicated_low, row.replicated_high, **line)
     axes.plot(row.original, height, marker, color=colour, markersize=3.5 if is_crowded else 5)
-    if not is_crowded:
-        label, at = _printable(row.variant), (row.original, height)
-        axes.annotate(label, at, (4, 3), textcoords="offset points", fontsize=8, parse_math=False)
+
+
+def _label(figure: Figure, points: Sequence[tuple[Axes, "Comparison", float]]) -> None:
+    """Each name goes at the first corner of its point that is free, or else is left out."""
+    figure.draw_without_rendering()
+    centres = (axes.transData.transform((row.original, height)) for axes, row, height in points)
+    taken = [Bbox([centre - 3, centre + 3]) for centre in centres]
+    for axes, row, height in points:
+        for across, up in ((4, 3), (-4, 3), (4, -3), (-4, -3)):
+            label = axes.annotate(
+                _printable(row.variant),
+                (row.original, height),
+                (across, up),
+                textcoords="offset points",
+                ha="left" if across > 0 else "right",
+                va="bottom" if up > 0 else "top",
+                fontsize=8,
+                parse_math=False,
+                in_layout=False,
+            )
+            if not (box := label.get_window_extent()).count_overlaps(taken):
+                taken.append(box)
+                break
+            label.remove()
 
 
 def _frame(axes: Axes, plan: ReplicationPlan, rows: Sequence["Comparison"], null: float) -> None:

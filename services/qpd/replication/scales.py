@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from qpd.custodian.wording import flag, quoted
 from qpd.errors import InputError
+from qpd.replication.alleles import Match
 from qpd.replication.hits import Hit
 from qpd.replication.layouts import Layout
 from qpd.replication.leads import Lead
-from qpd.replication.matching import Match
 from qpd.replication.options import StudyOptions
 
 _LEAST_LOGISTIC_VARIANCE = 0.7

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -76,6 +77,20 @@ def test_finding_a_hit_in_the_catalogue(prepared, hit, expected):
         assert (asked(plan), list(plan.skipped_counts)) == ([], [expected])
     else:
         assert asked(plan) == [(*expected, "less")]
+
+
+def test_a_ledger_that_names_only_the_counted_allele(tmp_path):
+    draw = np.random.default_rng(1)
+    people = {name: [f"p{n}" for n in range(400)] for name in ("FID", "IID")}
+    people |= {"PAT": 0, "MAT": 0, "SEX": 1, "PHENOTYPE": 1 + np.arange(400) % 2}
+    counts = {f"rs{number}_A": draw.binomial(2, 0.2, 400) for number in range(1, 5)}
+    pd.DataFrame(people | counts).to_csv(tmp_path / "a.raw", sep=" ", index=False)
+    alleles = (("A", "G", 0.2), ("C", "T", 0.8), ("T", "A", 0.2), ("G", "C", 0.2))
+    hits = study(*((f"rs{n}", None, *each, 0.5, 9) for n, each in enumerate(alleles, 1)))
+    with Ledger.create(tmp_path / "ledger", tmp_path / "a.raw") as ledger:
+        plan = ledger.replicate(hits, phenotype="phenotype", power=0.8)
+    assert [test.effect_allele for test in plan.tests] == ["A", "other", "A"]
+    assert skipped(plan) == {"rs4": "other_alleles"}
 
 
 def test_vouching_for_the_strand(replicate):
