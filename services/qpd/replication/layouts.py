@@ -30,6 +30,7 @@ _PLAIN = {
 }
 """Each role's usual names, as `_key` writes them."""
 ROLES = tuple(_PLAIN)
+_EFFECT_ROLES = ("odds_ratio", "log_odds", "beta")
 
 _PAIRS = ("a1 a2", "a1 a0", "allele1 allele2", "allele1 allele0", "alt ref", "allelea alleleb")
 _FREQUENCIES = {
@@ -107,7 +108,7 @@ def known_names(cells: Sequence[str], chosen: Mapping[str, str]) -> int:
 def layout_of(header: Sequence[str], chosen: Mapping[str, str]) -> Layout:
     keys = [_key(name) for name in header]
     stated = _stated(header, chosen)
-    tool = next((each for each in _TOOLS if set(each.signature.split()) <= set(keys)), None)
+    tool = _tool_of(keys)
 
     def matching(names: str) -> list[int]:
         found = (place for name in names.split() for place, key in enumerate(keys) if key == name)
@@ -157,6 +158,8 @@ def layout_of(header: Sequence[str], chosen: Mapping[str, str]) -> Layout:
         found |= {role: stated.get(role) for role in ("p", "log10_p")}
     places = {role: place for role, place in found.items() if place is not None}
     names = matching(_PLAIN["variant"])[:2] if "variant" not in stated else [stated["variant"]]
+    if "log_odds" in places or ("odds_ratio" in places and scale == "linear"):
+        places.pop("beta", None)  # Someone has converted it.
     if "beta" not in places:
         scale = "log odds" if places.keys() & _EFFECT_ROLES else "z"
     alternate = keys.index("alt") if "alt" in keys and "reference" in places else None
@@ -164,11 +167,15 @@ def layout_of(header: Sequence[str], chosen: Mapping[str, str]) -> Layout:
     return _checked(Layout(tool and tool.name, header, places, named, alternate, scale))
 
 
-_EFFECT_ROLES = ("odds_ratio", "log_odds", "beta")
-
-
 def _key(name: str) -> str:
     return re.sub(r"[\W_]", "", variable_key(name))
+
+
+def _tool_of(keys: Sequence[str]) -> _Tool | None:
+    tool = next((each for each in _TOOLS if set(each.signature.split()) <= set(keys)), None)
+    # Other tools share PLINK 1.9's few names, and one that gives A2's frequency may count A2.
+    is_about_a2 = not set(keys).isdisjoint(_FREQUENCIES["a2"].split())
+    return None if tool and tool.name == "PLINK 1.9" and is_about_a2 else tool
 
 
 def _stated(header: Sequence[str], chosen: Mapping[str, str]) -> dict[str, int | None]:

@@ -99,6 +99,7 @@ class Matcher:
             variables = named or nearby
             found = self._aligned(hit, variables, False) or self._aligned(hit, variables, True)
             seen["placed"] += bool(hit.place)
+            seen["only placed"] += bool(hit.place and not named)
             seen["found by place"] += bool(found and nearby)
             if len(found) == 1 and not (found[0].hides_strand or found[0].is_indel):
                 seen["strand known"] += 1
@@ -131,7 +132,7 @@ class Matcher:
                 "name lie elsewhere in it. Hits were matched by name alone."
             )
             return False
-        if seen["same place"] or not seen["placed"]:
+        if seen["same place"] or not seen["only placed"]:
             return True
         if not self._index.placed_variants:
             self.notes.append("The ledger has no places, so hits were matched by name alone.")

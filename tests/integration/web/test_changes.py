@@ -20,9 +20,7 @@ def test_results_are_marked_and_prices_count_the_rows_of_their_day(tmp_path):
     with serving(home, **PUBLIC) as served:
         token = served.token("north")
         assert served.get("/quote", **asked).json()["cost"] == after.cost
-        assert (
-            served.get("/quote", token, **asked, at=before.event).json()["cost"] == before.cost
-        )
+        assert served.get("/quote", token, **asked, at=before.event).json()["cost"] == before.cost
         shown = served.get(f"/requests/{result.event}", token).json()
         assert shown["outcome"]["amended"] == amended.event
         headers = {"accept": "text/html"} | bearer(token)

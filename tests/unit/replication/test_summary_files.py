@@ -151,6 +151,7 @@ def test_other_tests_are_named(read):
     ("content", "message"),
     [
         ("SNP Allele1 Allele2 beta p\nrs1 A G 1 1e-9", "--column effect_allele=Allele1 or"),
+        ("CHR SNP BP A1 A2 A2_FREQ BETA P\n1 rs1 9 A G 0.3 1 1e-9", "effect_allele=A1 or"),
         ("SNP REF ALT beta p\nrs1 A G 1 1e-9", "effect_allele=REF or --column effect_allele=ALT"),
         ("CHR SNP BP NMISS BETA SE P\n1 rs1 9 99 1 0.1 1e-9", "use --linear"),
         ("SNP EA effect p\nrs1 A 1.3 1e-9", "--column beta=NAME or --column odds_ratio=NAME"),
