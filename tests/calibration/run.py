@@ -6,7 +6,7 @@ import zlib
 
 import numpy as np
 
-from tests.calibration import real_nulls, site_checks
+from tests.calibration import alignment, dosages, real_nulls, site_checks
 from tests.calibration.measure import (
     LEVELS,
     MOST_SHORTFALL,
@@ -92,10 +92,11 @@ def main(arguments=None):
     nulls = real_nulls.simulated_nulls() + (real_nulls.flchain_nulls() if has_data else [])
     nulls = [null for null in nulls if options.only in null.name]
     chosen = [scenario for scenario in scenarios() if options.only in scenario.name]
-    in_sites = site_checks.tables(runs, seed, options.only)
+    modules = (site_checks, dosages, alignment)
+    others = [table for each in modules for table in each.tables(runs, seed, options.only)]
     if not has_data:
         print(f"NOT TESTED: the nulls on real values need {real_nulls.FLCHAIN}. Set QPD_SHARED.")
-    if not (chosen or nulls or in_sites) or runs < 1:
+    if not (chosen or nulls or others) or runs < 1:
         parser.error("nothing to run: check --only and --runs")
     outcomes = _table(
         ["Test", "Effect and population", "Rows", "At 1e-2", "At 1e-3", "At 1e-4", "Power"],
@@ -105,7 +106,7 @@ def main(arguments=None):
         ["Test", "Population", "Rows", "At 1e-3", "At 1e-4", "Limits", "Textbook at 1e-4"],
         (each for null in nulls for each in null_rows(null, runs, seed)),
     )
-    outcomes += [outcome for table in in_sites for outcome in _table(*table)]
+    outcomes += [outcome for table in others for outcome in _table(*table)]
     failures = [name for name, passed in outcomes if not passed]
     print(f"\n{len(outcomes) - len(failures)} of {len(outcomes)} rows passed.")
     for name in failures:

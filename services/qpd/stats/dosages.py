@@ -1,9 +1,13 @@
 """Imputed dosages: expected copies of an allele, which need not be whole."""
 
+import math
+
 import numpy as np
 
 from qpd.stats.column import Column
 from qpd.stats.strata import Codes, Floats, less_median
+
+_NEARLY_ONE = 0.9
 
 
 def is_dosage(column: Column) -> bool:
@@ -21,14 +25,19 @@ def effective_carriers(dosages: Floats, strata: Codes | None) -> float:
     return float(squares.sum() ** 2 / (squares @ squares)) if squares.any() else 0.0
 
 
-def typical_jump(dosages: Floats, strata: Codes | None) -> float:
-    """How far one of those people moves a sum of dosages, by being a case or a control.
+def lattice_step(dosages: Floats, strata: Codes | None, share: float) -> float:
+    """The step for a continuity correction of the sum of dosages in a `share` of the people.
 
-    The dosages of a rare variant lie near 0 and 1, so their sum is nearly as lumpy as a count,
-    and needs the same continuity correction.
+    The dosages of a rare variant lie near 0 and 1, so their sum is nearly as lumpy as a count. What
+    lies between the steps blurs it, and a blur of variance v leaves exp(-2 pi^2 v) of the lumps.
     """
     offsets = _offsets(dosages, strata)
-    return min(float((offsets**3).sum() / (offsets @ offsets)), 1.0) if offsets.any() else 0.0
+    if not offsets.any():
+        return 0.0
+    step = min(float((offsets**3).sum() / (offsets @ offsets)), 1.0)
+    step = 1.0 if step > _NEARLY_ONE else step
+    between = offsets / step - np.rint(offsets / step)
+    return step * math.exp(-2 * math.pi**2 * share * (1 - share) * float(between @ between))
 
 
 def as_counts(dosages: Floats, cells: Codes, width: int) -> Floats:

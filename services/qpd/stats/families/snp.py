@@ -8,7 +8,7 @@ import numpy as np
 
 from qpd.stats.covariates import covariate_basis
 from qpd.stats.design import Alternative, Design, Question, QuestionError
-from qpd.stats.dosages import is_dosage, typical_jump
+from qpd.stats.dosages import is_dosage, lattice_step
 from qpd.stats.exact.logistic import Association, logistic_test
 from qpd.stats.exact.permutation import permutation_of
 from qpd.stats.exact.stratified import stratified_permutation_of
@@ -82,8 +82,10 @@ def _association(design: Design, sample: Sample, copies: Floats, cases: Mask) ->
     """Its fit is per copy of the allele."""
     alternative = design.alternative
     if is_dosage(sample.tested["variant"]):
-        basis, jump = covariate_basis(sample), typical_jump(copies, sample.strata)
-        return logistic_test(copies, cases, basis, alternative, 0, sample.strata, jump)
+        basis, jump = covariate_basis(sample), lattice_step(copies, sample.strata, cases.mean())
+        found = logistic_test(copies, cases, basis, alternative, 0, sample.strata, jump)
+        # Where only the last digit of a few dosages varies, the slope for a whole copy is absurd.
+        return found._replace(fit=None) if found.fit and abs(found.fit.slope) > 100 else found
     if sample.covariates:
         return logistic_test(copies, cases, covariate_basis(sample), alternative, 1, sample.strata)
     if sample.strata is not None:
