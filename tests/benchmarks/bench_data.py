@@ -5,6 +5,8 @@ All data is simulated. Takes a few minutes, and 3 GB in the temporary folder.
 
 import json
 import os
+import re
+import shutil
 import statistics
 import subprocess
 import sys
@@ -104,6 +106,41 @@ def growth(folder):
         yield report("  ratio of memory", ten.megabytes / one.megabytes, 10)
 
 
+def imputed(folder):
+    """Memory is flat once the buffers are full, which takes some ten thousand variants."""
+    if not shutil.which("plink2"):
+        print("NOT MEASURED: PGEN, BGEN and VCF dosages need plink2.")
+        return
+    sizes = (10_000, 50_000)
+    for variants in sizes:
+        made = f"--dummy 1000 {variants} acgt dosage-freq=0.9 --seed 1 --make-pgen"
+        exported = f"--pfile {variants} --export bgen-1.2 bits=8 vcf vcf-dosage=DS-force"
+        for arguments in (made, exported):
+            command = ["plink2", "--memory", "1000", *arguments.split(), "--out", str(variants)]
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    for suffix in (".pgen", ".bgen", ".vcf"):
+        few, many = (init(folder / f"{variants}{suffix}") for variants in sizes)
+        print(
+            f"init, {suffix} dosages of 1,000 people by {sizes[0]:,} and {sizes[1]:,} variants: "
+            f"{few.seconds:.1f} and {many.seconds:.1f} s, {few.megabytes:.0f} and "
+            f"{many.megabytes:.0f} MB"
+        )
+        yield report("  ratio of memory", many.megabytes / few.megabytes, 1.5)
+
+
+def by_place(folder):
+    source = simulate(folder / "named.bed", 1000, 50_000)
+    init(source)
+    later = simulate(folder / "later.bed", 1000, 50_000, seed=2)
+    preview = ("deposit", later, "--home", f"{source}.ledger", "--dry-run")
+    named, bim = qpd(*preview), later.with_suffix(".bim")
+    bim.write_text(re.sub(r"rs\d+", ".", bim.read_text()))
+    placed = qpd(*preview)
+    print(f"matching 50,000 variants: {named.seconds:.1f} s by ID, {placed.seconds:.1f} s by place")
+    yield report("  ratio of time", placed.seconds / named.seconds, 4)
+    yield report("  ratio of memory", placed.megabytes / named.megabytes, 1.5)
+
+
 def refusal(folder):
     tiny = init(simulate(folder / "tiny.bed", 1000, 5)).seconds
     for name in ("huge.bed", "huge.csv"):
@@ -117,7 +154,7 @@ def refusal(folder):
 
 def main():
     met = []
-    for part in (refusal, growth, biobank):
+    for part in (refusal, growth, imputed, by_place, biobank):
         with tempfile.TemporaryDirectory() as folder:
             met += part(Path(folder))
     return 0 if all(met) else 1

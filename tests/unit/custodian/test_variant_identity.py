@@ -186,6 +186,8 @@ def test_a_placeholder_is_never_counted(shelf, placeholder):
 
 
 def test_a_variant_cannot_take_a_columns_name(shelf):
+    with pytest.raises(InputError, match="both a variant and a column"):
+        shelf.add("id,rs1_A,rs1\na,1,7.5\nb,0,3\n")
     shelf.add("id,rs1\na,7.5\nb,3\n")
     with pytest.raises(InputError, match="both a variant and a column"):
         shelf.add("id,rs1_A\nc,1\nd,0\n")

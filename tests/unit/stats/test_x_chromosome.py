@@ -41,6 +41,21 @@ def test_sites_may_code_men_differently(random):
     assert log_odds_of_x(Column(genotype("rs1"), copies), MEN.astype(int), site) > CLEARLY_ON_X
 
 
+@pytest.mark.parametrize("by_site", [(2, 2), (1, 2)])
+def test_the_level_holds_where_the_pooled_test_rejects_too_often(random, by_site):
+    site = np.arange(2000) // 10 % 2 * (len(set(by_site)) - 1)
+    squares = []
+    for _ in range(800):
+        copies = on_x(random, np.array(by_site)[site])
+        result = run("snp", site, sex=MEN, variant=copies, phenotype=CASES)
+        own = stats.chi2.isf(np.exp(result.log_p_value), 1)
+        squares.append((own, 2000 * np.corrcoef(copies, CASES)[0, 1] ** 2))
+    # The pooled mean is 1.12, which rejects 0.065 at level 0.05. Pairing shows it in few runs.
+    own, pooled = np.mean(squares, 0)
+    assert own < 1 + 2.5 * np.sqrt(2 / 800)
+    assert pooled > 1.05 * own
+
+
 def test_a_name_on_x_is_enough(random):
     variant = Column(genotype("chrX:1500:A:G"), on_x(random, 1, 0.004).astype(float))
     assert run("snp", ONE_SITE, sex=MEN, variant=variant, phenotype=CASES).method.endswith("sex")

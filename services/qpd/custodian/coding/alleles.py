@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from qpd.custodian.coding.frequencies import Comparison, mirrored_columns, mirrors, noise_of
 from qpd.custodian.coding.known_variants import KnownVariants, alleles_known
 from qpd.custodian.coding.matching import Match, Matcher, reference_of
@@ -43,7 +46,7 @@ class Aligner:
         self._matcher = Matcher(self._known, self._overlap, options.other_build)
         self.is_known = self._matcher.is_known
         self._strands, self._one_copy = Strands(), OneCopy()
-        self.offer_column = self._one_copy.offer
+        self._columns: set[str] = set()
         self._answers = {option: options.answers(option) for option in ("strand", "counts")}
         self._first_rows = catalogue.deposits[0].manifest.rows if catalogue.deposits else 0
         self._unnamed: list[Comparison] = []
@@ -57,6 +60,15 @@ class Aligner:
         return next(
             (answers[key] for key in (*map(variable_key, names), "") if key in answers), None
         )
+
+    def offer_column(self, coding: Coding, values: NDArray[np.float64]) -> None:
+        """Each of the deposit's coded columns, before the variants of its genotype files."""
+        if (key := variable_key(coding.name)) in self._columns:
+            raise InputError(
+                f"{quoted(coding.name)} names both a variant and a column. Rename one."
+            )
+        self._columns.add(key)
+        self._one_copy.offer(coding, values)
 
     def align(self, variants: Sequence[Variant], is_column: bool = False) -> Iterator[Aligned]:
         """Variants that are aligned together are evidence for each other. Some may be left out."""

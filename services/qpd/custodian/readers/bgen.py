@@ -65,10 +65,13 @@ class BgenFile(Pedigree):
     def variants(self, order: NDArray[np.intp], is_known: IsKnown) -> Iterator[Variant]:
         several, haploid = Tally(), Tally()
         for record, chances, ploidy, is_phased in self._records():
-            if out_of_range(chances, 1) or ploidy.max() > 2 or len(record.alleles) < 2:
+            total = np.nansum(chances, axis=1) / (1 + is_phased)
+            is_wrong = out_of_range(chances, 1) or out_of_range(total, 1)
+            if is_wrong or ploidy.max() > 2 or len(record.alleles) < 2:
                 raise InputError(
                     f"The variant {quoted(record.name())} of {quoted(self._path.name)} does not "
-                    "hold probabilities for one or two copies of a chromosome. Remove it."
+                    "hold probabilities for one or two copies of a chromosome. Copy the file again, "
+                    "or remove the variant."
                 )
             is_haploid = ploidy[order] == 1
             convert = _from_haplotypes if is_phased else from_probabilities

@@ -140,10 +140,16 @@ class VcfFile:
 
 
 def _dosage_fields(line: Any, names: list[str]) -> dict[str, Amounts]:
-    fields = {name: line.format(name) for name in names if name != "GP" or len(names) == 1}
-    if any(values.dtype.kind != "f" for values in fields.values()):
-        raise TypeError("a dosage is not declared as a Float")
+    fields = {
+        name: _numbers(line.format(name)) for name in names if name != "GP" or len(names) == 1
+    }
     if "GP" in fields and "GT" in line.FORMAT and (fields["GP"] > 2).any():
         return {}  # Before VCF 4.3, GP was defined as Phred-scaled, and variant callers write that.
-    with np.errstate(invalid="ignore"):  # htslib's mark of a missing value is a signalling NaN.
-        return {name: values.astype(np.float64) for name, values in fields.items()}
+    return fields
+
+
+def _numbers(field: NDArray[Any]) -> Amounts:
+    """htslib marks a missing value with a signalling NaN, or with one of the least integers."""
+    with np.errstate(invalid="ignore"):
+        values = field.astype(np.float64).reshape(len(field), -1)
+    return np.where(values < -2e9, np.nan, values)
