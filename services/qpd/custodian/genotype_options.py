@@ -33,12 +33,15 @@ class GenotypeOptions:
         for option in _ANSWERS:
             given = getattr(self, option) or ()
             object.__setattr__(self, option, (given,) if isinstance(given, str) else tuple(given))
-            self.answers(option)
+            Answers(self, option)
 
-    def answers(self, option: str) -> dict[str, str]:
-        """Those of `strand` or `counts`, by a variant's key. The empty key is for all others."""
-        found: dict[str, str] = {}
-        for text in getattr(self, option):
+
+class Answers:
+    """What the depositor has said with --strand, or with --counts."""
+
+    def __init__(self, options: GenotypeOptions, option: str) -> None:
+        self._by_key: dict[str, str] = {}
+        for text in getattr(options, option):
             name, _, answer = str(text).rpartition("=")
             answer = variable_key(answer)
             if answer not in _ANSWERS[option]:
@@ -46,6 +49,10 @@ class GenotypeOptions:
                     f"--{option} takes {' or '.join(_ANSWERS[option])}, with NAME= before it for "
                     f"one variant, not {quoted(str(text))}."
                 )
-            if (first := found.setdefault(variable_key(name), answer)) != answer:
+            if (first := self._by_key.setdefault(variable_key(name), answer)) != answer:
                 raise InputError(f"--{option} is given as both {first} and {answer}. Keep one.")
-        return found
+
+    def about(self, *names: str | None) -> str | None:
+        """The answer for a variant that has these names, or else the one for all variants."""
+        keys = (*map(variable_key, filter(None, names)), "") if self._by_key else ()
+        return next((self._by_key[key] for key in keys if key in self._by_key), None)

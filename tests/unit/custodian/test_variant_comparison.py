@@ -147,6 +147,15 @@ def test_counts_join_named_alleles_once_the_allele_is_given(shelf):
     assert (shelf.levels("rs1"), shelf.values("rs1")) == (("A", "G"), [0, 1, 1.5, 0])
 
 
+def test_named_alleles_join_counts_once_the_allele_is_given(shelf):
+    shelf.add("id,rs1\nx,0.5\ny,2\n")
+    later = vcf_of(shelf, {"1 100 rs1 T A": [0, 1]})
+    with pytest.raises(InputError, match="If the ledger counts 'A', give --counts rs1=same"):
+        shelf.add(later)
+    shelf.add(later, counts="mirrored")
+    assert (shelf.levels("rs1"), shelf.values("rs1")) == (("A", "T"), [0.5, 2, 2, 1])
+
+
 def test_another_build_stops_and_then_is_matched_only_by_id(shelf, random, frequencies):
     later = array(random, frequencies, shift=1000)
     later |= {"1 1000 . A T": [1] * 60, "1 77 rs999 A G": [1] * 60}

@@ -14,6 +14,7 @@ from qpd.custodian.coding.orientation import Fit, is_palindrome, turned
 from qpd.custodian.coding.overlap import Overlap
 from qpd.custodian.coding.strands import Strands
 from qpd.custodian.coding.variant_names import UNNAMED, place_in
+from qpd.custodian.genotype_options import Answers
 from qpd.custodian.options import ReadOptions
 from qpd.custodian.readers.copies import Copies, as_calls, frequency_of, is_dosage, recounted
 from qpd.custodian.readers.genotype_file import Variant
@@ -43,23 +44,16 @@ class Aligner:
     def __init__(self, options: ReadOptions, catalogue: Catalogue) -> None:
         self.options, self.catalogue = options, catalogue
         self._known, self._overlap = KnownVariants(catalogue), Overlap(options)
-        self._matcher = Matcher(self._known, self._overlap, options.other_build)
+        self._matcher = Matcher(self._known, self._overlap, options)
         self.is_known = self._matcher.is_known
         self._strands, self._one_copy = Strands(), OneCopy()
         self._columns: set[str] = set()
-        self._answers = {option: options.answers(option) for option in ("strand", "counts")}
+        self._strand, self.counts = Answers(options, "strand"), Answers(options, "counts")
         self._first_rows = catalogue.deposits[0].manifest.rows if catalogue.deposits else 0
         self._unnamed: list[Comparison] = []
         self._swapped, self._flipped, self._mirrored = Tally(), Tally(), Tally()
         self._imputed = Tally()
         self._by_strand = {"same": Tally(), "opposite": Tally(), "unknown": Tally()}
-
-    def answer(self, option: str, *names: str) -> str | None:
-        """What the depositor has said of a variant with --strand or --counts."""
-        answers = self._answers[option]
-        return next(
-            (answers[key] for key in (*map(variable_key, names), "") if key in answers), None
-        )
 
     def offer_column(self, coding: Coding, values: NDArray[np.float64]) -> None:
         """Each of the deposit's coded columns, before the variants of its genotype files."""
@@ -115,9 +109,9 @@ class Aligner:
         variant, known, fit = each.match
         if fit is None:
             return Fit(variant.alleles)
-        names = (variant.column or "", variant.name, known.name)
-        if variant.alleles == UNNAMED:
-            answer = self.answer("counts", *filter(None, names))
+        names = (variant.column, variant.name, known.name)
+        if UNNAMED in (variant.alleles, alleles_known(known)):
+            answer = self.counts.about(*names)
             if not answer and (compared := self._compared(each, fit)):
                 self._unnamed.append(compared)
             return fit._replace(swapped=answer == "mirrored")
@@ -125,7 +119,7 @@ class Aligner:
             if fit.flipped:
                 self._flipped.add(variant.name)
             return fit
-        strand = self.answer("strand", *filter(None, names))
+        strand = self._strand.about(*names)
         if not strand and is_column:
             self._strands.assume_same(variant.name, self._compared(each, fit))
         elif not strand:

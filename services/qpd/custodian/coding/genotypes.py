@@ -9,12 +9,13 @@ from qpd.custodian.coding import names
 from qpd.custodian.coding.alleles import Aligner
 from qpd.custodian.coding.cells import DASHES, Cells, Coded
 from qpd.custodian.coding.known_variants import alleles_known
-from qpd.custodian.coding.orientation import fit_of
+from qpd.custodian.coding.orientation import as_answered, fit_of
+from qpd.custodian.coding.overlap import clash_between
 from qpd.custodian.coding.variant_names import UNNAMED, counted_in, is_dominance, place_in
-from qpd.custodian.readers.copies import ROUNDING, Copies, copies_of, recounted, values_of
+from qpd.custodian.readers.copies import ROUNDING, Copies, copies_of, values_of
 from qpd.custodian.readers.genotype_file import Variant
 from qpd.custodian.storage.entry import Coding
-from qpd.custodian.wording import flag, listed, quoted
+from qpd.custodian.wording import listed, quoted
 from qpd.errors import InputError
 from qpd.stats.variables import variable_key
 
@@ -54,8 +55,8 @@ def code_genotypes(cells: Cells, known: Coding | None, aligner: Aligner) -> Code
         return "it only marks who is heterozygous"
     variant = _variant(_without_blanks(cells))
     known = known or aligner.catalogue.find(variable_key(variant.name))
-    if known and known.kind == "genotype" and not fit_of(variant.alleles, alleles_known(known)):
-        variant = _as_answered(cells, variant, known, aligner)
+    if known and known.kind == "genotype":
+        _check_fit(cells, variant, known, aligner.counts.about(cells.name, variant.name))
     aligned = next(aligner.align([variant], is_column=True), None)
     if aligned is None:
         return "it cannot be aligned with the ledger's variant"
@@ -105,28 +106,14 @@ def _variant(cells: Cells) -> Variant:
     return Variant(cells.name, alleles, copies_of(cells.spread(copies)), column=cells.name)
 
 
-def _as_answered(cells: Cells, variant: Variant, known: Coding, aligner: Aligner) -> Variant:
-    """Where only one side names its alleles, --counts can say whether both count the same."""
+def _check_fit(cells: Cells, variant: Variant, known: Coding, counts: str | None) -> None:
+    """A genotype file may lose a few variants that clash, but a table loses no column."""
     levels = alleles_known(known)
-    is_open = variant.alleles == UNNAMED and len(levels) == 2
-    is_open |= levels == UNNAMED and variant.name != cells.name
-    if not is_open or not (answer := aligner.answer("counts", cells.name, variant.name)):
-        same, mirrored = (flag("counts", f"{cells.name}={each}") for each in ("same", "mirrored"))
-        which = "the ledger's allele" if levels == UNNAMED else quoted(levels[-1])
-        settle = f"If it counts {which}, give {same}, and if not, {mirrored}. " if is_open else ""
+    if not (fit_of(variant.alleles, levels) or as_answered(variant.alleles, levels, counts)):
         raise InputError(
-            f"Column {quoted(cells.name)} has {_describe(variant.alleles)}, and earlier deposits "
-            f"have {_describe(levels)}, so the two cannot be aligned. {settle}"
-            f"{'Or write' if is_open else 'Write'} it as they did, or give "
-            f"{cells.kind_flag('skip')}."
+            f"A column does not match earlier deposits: {clash_between(variant, known)} "
+            f"Or give {cells.kind_flag('skip')}."
         )
-    # With no alleles of its own, the column is taken as it is.
-    copies = recounted(variant.copies) if answer == "mirrored" else variant.copies
-    return variant._replace(alleles=(), copies=copies)
-
-
-def _describe(alleles: tuple[str, ...]) -> str:
-    return "counts of an unnamed allele" if alleles == UNNAMED else f"the alleles {listed(alleles)}"
 
 
 def _pair(text: str, form: re.Pattern[str]) -> tuple[str, ...] | None:

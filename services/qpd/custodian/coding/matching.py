@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from qpd.custodian.coding.frequencies import mirrors
 from qpd.custodian.coding.known_variants import KnownVariants, alleles_known, place_known
-from qpd.custodian.coding.orientation import Fit, fit_of, has_direction, trimmed
+from qpd.custodian.coding.orientation import Fit, as_answered, fit_of, has_direction, trimmed
 from qpd.custodian.coding.overlap import Overlap
 from qpd.custodian.coding.variant_names import UNNAMED, alleles_in, place_in, shortened
+from qpd.custodian.genotype_options import Answers, GenotypeOptions
 from qpd.custodian.readers.copies import frequency_of
 from qpd.custodian.readers.genotype_file import PLACEHOLDERS, Variant
 from qpd.custodian.storage.entry import Coding
@@ -34,8 +35,9 @@ class _Candidate(NamedTuple):
 
 
 class Matcher:
-    def __init__(self, known: KnownVariants, overlap: Overlap, other_build: bool) -> None:
-        self._known, self._overlap, self._other_build = known, overlap, other_build
+    def __init__(self, known: KnownVariants, overlap: Overlap, options: GenotypeOptions) -> None:
+        self._known, self._overlap, self._other_build = known, overlap, options.other_build
+        self._counts = Answers(options, "counts")
         self._seen: dict[str, int] = {}
         """For each key that the deposit has used, the signature of the file's alleles."""
         self._renamed, self._aliased, self._repeated = Tally(), Tally(), Tally()
@@ -103,7 +105,11 @@ class Matcher:
         return list(unique.values())
 
     def _candidate(self, variant: Variant, known: Coding, by_name: bool) -> _Candidate | None:
-        fit = fit_of(variant.alleles, alleles_known(known))
+        levels, answer = (
+            alleles_known(known),
+            self._counts.about(variant.column, variant.name, known.name),
+        )
+        fit = fit_of(variant.alleles, levels) or as_answered(variant.alleles, levels, answer)
         is_own_name = variable_key(known.name) == variable_key(variant.column or variant.name)
         if fit is None or known.kind != "genotype":
             return None

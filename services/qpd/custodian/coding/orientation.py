@@ -31,6 +31,16 @@ def fit_of(alleles: Alleles, levels: Alleles) -> Fit | None:
     return _on_one_strand(alleles, levels) or turned(alleles, levels)
 
 
+def as_answered(alleles: Alleles, levels: Alleles, counts: str | None) -> Fit | None:
+    """Where only one side names its alleles, --counts says whether both count the same one."""
+    if not counts or UNNAMED not in (alleles, levels):
+        return None
+    swapped = counts == "mirrored"
+    if levels == UNNAMED and len(alleles) == 2:
+        levels = alleles[::-1] if swapped else alleles
+    return Fit((*levels, OTHER)[:2], swapped)
+
+
 def turned(alleles: Alleles, levels: Alleles) -> Fit | None:
     """The fit if the file is on the other strand."""
     if not set(alleles) <= _COMPLEMENT.keys():

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 
-from qpd.custodian.coding.known_variants import place_known
+from qpd.custodian.coding.known_variants import alleles_known, place_known
+from qpd.custodian.coding.variant_names import UNNAMED
 from qpd.custodian.genotype_options import GenotypeOptions
 from qpd.custodian.readers.genotype_file import Variant
 from qpd.custodian.storage.entry import Coding
-from qpd.custodian.wording import Tally, counted, listed, notes_on, quoted
+from qpd.custodian.wording import Tally, counted, flag, listed, notes_on, quoted
 from qpd.errors import InputError
 
 _TOLERATED_CLASHES = 0.01
@@ -39,10 +40,7 @@ class Overlap:
 
     def add_clash(self, variant: Variant, known: Coding) -> None:
         self._clashing.add(variant.name)
-        self._first_clash = self._first_clash or (
-            f"{quoted(variant.name)} has {listed(variant.alleles)} here and "
-            f"{listed(known.levels)} there"
-        )
+        self._first_clash = self._first_clash or clash_between(variant, known)
 
     def add_new(self, variant: Variant, is_stranger: bool) -> None:
         """A stranger is at a place where the ledger has only other alleles."""
@@ -55,8 +53,7 @@ class Overlap:
         if self._clashing.total > _TOLERATED_CLASHES * (self._shared + self._clashing.total):
             raise InputError(
                 f"The alleles do not match earlier deposits' for {self._clashing}: "
-                f"{self._first_clash}. Check that the files name alleles alike, or leave one out "
-                "with --kind NAME=skip."
+                f"{self._first_clash} Or leave one out with --kind NAME=skip."
             )
         # Nearly all variants move between builds. One file of several may be the only one.
         moved = self._moved.total
@@ -88,6 +85,24 @@ class Overlap:
                 f"The file has other alleles than the ledger at the places of {self._strangers}, "
                 f"and the same at only {shared:,}. {way_out}"
             )
+
+
+def clash_between(variant: Variant, known: Coding) -> str:
+    """The evidence, and the way out."""
+    name, ours, theirs = variant.column or variant.name, variant.alleles, alleles_known(known)
+    here, there = (
+        "unnamed alleles" if each == UNNAMED else listed(each) for each in (ours, theirs)
+    )
+    evidence = f"{quoted(name)} has {here} here and {there} there, which cannot be aligned."
+    if UNNAMED not in (ours, theirs):
+        return f"{evidence} Check that the files name alleles alike."
+    who, named = ("it counts", theirs) if ours == UNNAMED else ("the ledger counts", ours)
+    counted_one = quoted(named[1]) if len(named) == 2 else f"another allele than {quoted(named[0])}"
+    same, mirrored = (flag("counts", f"{name}={each}") for each in ("same", "mirrored"))
+    return (
+        f"{evidence} If {who} {counted_one}, give {same}, and if not, {mirrored}. "
+        "With no name, the answer is for every variant."
+    )
 
 
 def _are_apart(first: str, second: str) -> bool:

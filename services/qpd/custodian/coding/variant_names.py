@@ -12,7 +12,7 @@ UNNAMED = (OTHER, "counted")
 """The alleles of a column of 0, 1 and 2, which does not say what it counts."""
 
 _POSITIONAL = re.compile(
-    r"(?:(chr[0-9A-Z]{1,4})[:_]|([0-9]{1,2}|X|Y|XY|MT?)(?::|_(?=[0-9]+_[ACGT]+_)))([0-9]{1,10})"
+    r"(?:(chr(?:[0-9]{1,2}|X|Y|XY|MT?))[:_]|([0-9]{1,2}|X|Y|XY|MT?)(?::|_(?=[0-9]+_[ACGT]+_)))([0-9]{1,10})"
     r"(?:[:_]([ACGTN]+)(?:[:_/>-]([ACGTN]+))?)?(?:[:_].*)?",
     re.IGNORECASE,
 )

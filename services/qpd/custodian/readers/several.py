@@ -1,5 +1,6 @@
 """Several genotype files of one set of people, such as one for each chromosome."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
@@ -16,6 +17,11 @@ from qpd.stats.variables import variable_key
 
 Named = tuple[str, GenotypeFile]
 
+_AS_STATUS: dict[str | None, dict[str, str]] = {
+    "status": {"0": ""},
+    "zero-one": {"0": "1", "1": "2"},
+}
+
 
 class SeveralFiles:
     """The people are in the order, and have the IDs, of the first file that gives families."""
@@ -28,7 +34,8 @@ class SeveralFiles:
         self.format += f" ({len(files)} files)"
         self.ids, self.families, self.id_numbers = first.ids, first.families, first.id_numbers
         self.id_name, self.id_place = first.id_name, first.id_place
-        self.kinds = {name: kind for _, file in files for name, kind in file.kinds.items()}
+        kinds = [pair for _, file in files for pair in file.kinds.items()]
+        self.kinds = dict(sorted(kinds, key=lambda pair: pair[1] == "status"))
         self.notes = list(dict.fromkeys(note for _, file in files for note in file.notes))
         self.table: Table | None = first.table and replace(first.table, columns=self._columns())
 
@@ -39,19 +46,36 @@ class SeveralFiles:
 
     def _columns(self) -> list[TextColumn]:
         """What any of the files says of each person. They must not contradict each other."""
-        merged: dict[str, tuple[str, NDArray[np.object_]]] = {}
+        merged: dict[str, tuple[str, list[str]]] = {}
         for name, file, places in self._files:
             for column in file.table.columns if file.table else ():
-                cells = np.array(list(column.cells()), object)[places]
-                _, held = merged.setdefault(variable_key(column.name), (column.name, cells))
-                if (differs := (held != cells) & (held != "") & (cells != "")).any():
-                    raise InputError(
-                        f"The files disagree on the {quoted(column.name)} of "
-                        f"{quoted(self.ids[int(differs.argmax())])}: that of {quoted(name)} is not "
-                        "that of an earlier file. Give every file the same values."
-                    )
-                held[held == ""] = cells[held == ""]
+                key, own = variable_key(column.name), list(column.cells())
+                codes = (
+                    _AS_STATUS.get(file.kinds.get(key), {})
+                    if self.kinds.get(key) == "status"
+                    else {}
+                )
+                cells = [codes.get(own[place], own[place]) for place in places]
+                _, held = merged.setdefault(key, (column.name, cells))
+                for person, cell in enumerate(cells):
+                    if not _agree(held[person], cell):
+                        raise InputError(
+                            f"The files disagree on the {quoted(column.name)} of "
+                            f"{quoted(self.ids[person])}: that of {quoted(name)} is not that of an "
+                            "earlier file. Give every file the same values."
+                        )
+                    held[person] = held[person] or cell
         return [TextColumn(name, [SEPARATOR.join(cells)]) for name, cells in merged.values()]
+
+
+def _agree(first: str, second: str) -> bool:
+    """PLINK writes numbers again with six digits."""
+    if first == second or not (first and second):
+        return True
+    try:
+        return math.isclose(float(first), float(second), rel_tol=1e-5)
+    except ValueError:
+        return False
 
 
 def _spellings(file: GenotypeFile) -> list[list[str]]:
