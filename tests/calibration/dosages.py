@@ -28,8 +28,9 @@ from tests.calibration.measure import (
 from tests.support.genotypes import imputed
 from tests.support.planned import ledger_of, plan_in
 
-_LEANS = np.array([0, -2.6, 2.6, -3.8, 3.8])
-"""In standard errors of the statistic."""
+_DEVIATES = np.array([2.4, 3.2, 3.9])
+"""Where the outcomes are made to lean, on either side."""
+_SLOPES = np.geomspace(0.05, 50, 12)
 _ROWS = np.arange(2000)
 _CASES = _ROWS < 400
 _MEN = np.where(_CASES, _ROWS % 5 > 0, _ROWS % 2 > 0)
@@ -106,21 +107,35 @@ def log_p(design, dosages, others, origins, place=None):
         return 0.0
 
 
+def _cumulants(setting, means):
+    """The log of the normalising constant of each outcome, and the outcome's mean."""
+    if setting.share is None:
+        return means**2 / 2, means
+    return np.logaddexp(0, means), special.expit(means)
+
+
+def _leans(setting, base, dosages):
+    """No slope, and those whose divergence from the null is that of each normal deviate."""
+    found, null = [0.0], _cumulants(setting, base)[0].sum()
+    for side in (1, -1):
+        shifts = side * _SLOPES[:, None] * dosages
+        logs, means = _cumulants(setting, base + shifts)
+        divergences = (shifts * means - logs).sum(1) + null
+        found += list(side * np.interp(_DEVIATES, np.sqrt(2 * np.abs(divergences)), _SLOPES))
+    return np.array(found)
+
+
 def false_positive_ratios(setting, runs, random):
     """On 2,000 people. Outcomes lean towards the dosages, and are weighted back to the null."""
     weighted = np.zeros((runs, len(LEVELS)))
     for run in range(runs):
         _, stored, sites, covariate = setting.people(random, len(_ROWS))
         base = setting.baseline(sites, covariate)
-        variance = 1 if setting.share is None else setting.share * (1 - setting.share)
         centred = stored - stored.mean()
-        slopes = _LEANS / math.sqrt(variance * (centred @ centred) + 1e-9)
-        # Few carriers move further than a normal statistic would at the same slope.
-        slopes = slopes if setting.share is None else np.clip(slopes, -5, 5)
-        means = base + slopes[:, None] * centred
-        outcome = setting.outcome(random, means[random.integers(len(_LEANS))])
-        cumulants = means**2 / 2 if setting.share is None else np.logaddexp(0, means)
-        weight = len(_LEANS) * special.softmax(means @ outcome - cumulants.sum(1))[0]
+        means = base + _leans(setting, base, centred)[:, None] * centred
+        outcome = setting.outcome(random, means[random.integers(len(means))])
+        logs = means @ outcome - _cumulants(setting, means)[0].sum(1)
+        weight = len(means) * special.softmax(logs)[0]
         is_passed = setting.log_p(stored, outcome, sites, covariate) <= np.log(LEVELS)
         weighted[run] = weight * is_passed / LEVELS
     errors = weighted.std(0) / math.sqrt(runs)

@@ -15,7 +15,7 @@ from qpd.custodian.coding.variant_names import UNNAMED, counted_in, is_dominance
 from qpd.custodian.readers.copies import ROUNDING, Copies, copies_of, values_of
 from qpd.custodian.readers.genotype_file import Variant
 from qpd.custodian.storage.entry import Coding
-from qpd.custodian.wording import listed, quoted
+from qpd.custodian.wording import listed
 from qpd.errors import InputError
 from qpd.stats.variables import variable_key
 

@@ -70,8 +70,8 @@ class BgenFile(Pedigree):
             if is_wrong or ploidy.max() > 2 or len(record.alleles) < 2:
                 raise InputError(
                     f"The variant {quoted(record.name())} of {quoted(self._path.name)} does not "
-                    "hold probabilities for one or two copies of a chromosome. Copy the file again, "
-                    "or remove the variant."
+                    "hold probabilities for one or two copies of a chromosome. Copy the file "
+                    "again, or remove the variant."
                 )
             is_haploid = ploidy[order] == 1
             convert = _from_haplotypes if is_phased else from_probabilities
