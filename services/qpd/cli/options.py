@@ -90,7 +90,7 @@ class VariableFlags:
 class TextFlags:
     """For any table."""
 
-    sheet: Annotated[str | None, _reading("The worksheet of an Excel file.", "NAME")] = None
+    sheet: Annotated[str | None, _reading("The worksheet of a workbook.", "NAME")] = None
     encoding: Annotated[str | None, _reading("Such as cp1252.", "NAME")] = None
     delimiter: Annotated[str | None, _reading("What separates the cells.", "CHAR")] = None
     decimal: Annotated[str | None, _reading("The decimal mark: . or ,", "CHAR")] = None
@@ -120,6 +120,12 @@ class DataFlags(GenotypeFlags, TextFlags):
         _reading("Read a column as number, category, genotype or status, or skip it.", "NAME=KIND"),
     ] = None
     case: Annotated[list[str] | None, _reading("The value that marks a case.", "NAME=VALUE")] = None
+    scale: Annotated[
+        list[str] | None, _reading("Multiply a column, to convert its units.", "NAME=FACTOR")
+    ] = None
+    confirm: Annotated[
+        list[str] | None, _reading("A column is right, though unlike the ledger's.", "NAME")
+    ] = None
     site: Annotated[
         str | None, _reading("The site of every row: an earlier site, or a new one.", "NAME")
     ] = None
@@ -130,9 +136,12 @@ class DataFlags(GenotypeFlags, TextFlags):
     def options(self) -> "ReadOptions":
         from qpd.custodian.options import ReadOptions
 
-        values: dict[str, Any] = asdict(self) | {"missing": tuple(self.missing or ())}
-        kinds, cases = _pairs("--kind", values.pop("kind")), _pairs("--case", values.pop("case"))
-        return ReadOptions(kinds=kinds, cases=cases, **values)
+        values: dict[str, Any] = asdict(self)
+        for name in ("missing", "confirm"):
+            values[name] = tuple(values[name] or ())
+        for name in ("kind", "case", "scale"):
+            values[f"{name}s"] = _pairs(f"--{name}", values.pop(name))
+        return ReadOptions(**values)
 
 
 def public_key_text(given: str | None) -> str | None:
@@ -149,10 +158,12 @@ def public_key_text(given: str | None) -> str | None:
 
 
 def _pairs(flag: str, given: list[str] | None) -> dict[str, str]:
+    from qpd.custodian.wording import name_and_value
+
     pairs: dict[str, str] = {}
     for text in given or ():
-        name, equals, value = text.partition("=")
-        if not (name and equals and value):
+        name, value = name_and_value(text)
+        if not (name and value):
             raise InputError(f"{flag} takes NAME=VALUE, not {text!r}.")
         if pairs.setdefault(name, value) != value:
             raise InputError(f"{flag} gives {name!r} both {pairs[name]!r} and {value!r}. Keep one.")

@@ -19,6 +19,8 @@ from qpd.messages.commands import RequestTest
 from qpd.messages.problems import input_errors
 from qpd.stats import registry
 from qpd.stats.design import MAX_SAMPLES, Alternative, Design, Question
+from qpd.stats.subgroups import Condition
+from qpd.stats.variables import variable_key
 
 
 class DesignOptions(TypedDict, total=False):
@@ -105,7 +107,19 @@ def wish_of(fields: Mapping[str, Any], state: State | None) -> Wish:
             asked[name] = names_in(asked[name])
     with input_errors():
         question = Question.model_validate(asked, strict=False)
+    if state:
+        question = _with_stored_level(state, question)
     return Wish(design, question, _is_set("independent", fields.get("independent")) or None)
+
+
+def _with_stored_level(state: State, question: Question) -> Question:
+    """`status=case` and `status=1` are one question, so the history has one way to write it."""
+    condition = Condition.of(question)
+    if condition and (variable := state.variable(condition.name)):
+        levels = dict(zip(map(variable_key, variable.codes), variable.levels, strict=False))
+        if level := levels.get(variable_key(condition.value)):
+            return question.model_copy(update={"where": f"{condition.name}={level}"})
+    return question
 
 
 def menu_of_wishes(

@@ -26,7 +26,7 @@ def names_in(given: str | Sequence[str]) -> tuple[str, ...]:
 def with_ranges_expanded(state: State, fields: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of a request or a quote, with each range replaced by its variables."""
     expanded = {
-        field: tuple(name for text in names_in(given) for name in _names(state, text))
+        field: tuple(name for text in _whole_names(state, given) for name in _names(state, text))
         for field in ("covariates", "categorical")
         if isinstance(given := fields.get(field), str | list | tuple)
     }
@@ -34,6 +34,19 @@ def with_ranges_expanded(state: State, fields: Mapping[str, Any]) -> dict[str, A
         # Even a refusal of these would put a record of format 2 in a history of format 1.
         rules_1.check_covariates(expanded.get("covariates", ()), expanded.get("categorical", ()))
     return {**fields, **expanded}
+
+
+def _whole_names(state: State, given: str | Sequence[str]) -> Iterator[str]:
+    """A variable's own name may hold a comma, as `Weight, kg` does."""
+    pieces = list(names_in(given))
+    while pieces:
+        text = pieces.pop(0)
+        if isinstance(given, str) and pieces and not state.variable(text):
+            joined = (f"{text}{comma}{pieces[0]}" for comma in (", ", ","))
+            if whole := next(filter(state.variable, joined), None):
+                text = whole
+                del pieces[0]
+        yield text
 
 
 def _names(state: State, text: str) -> Iterator[str]:

@@ -2,14 +2,13 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qpd.custodian.coding import names
 from qpd.custodian.coding.people import People
 from qpd.custodian.joining import join_tables, join_to_genotypes, merge_shared_columns
 from qpd.custodian.options import ReadOptions
@@ -17,6 +16,7 @@ from qpd.custodian.part import Part, naming, part_of
 from qpd.custodian.readers.files import genotype_format, locate
 from qpd.custodian.readers.genotype_file import GenotypeFile
 from qpd.custodian.readers.genotypes import open_genotypes
+from qpd.custodian.readers.plink_tables import PeopleTables
 from qpd.custodian.readers.tables import read_table
 from qpd.custodian.storage.manifest import Habits
 from qpd.custodian.wording import did_you_mean, listed, quoted
@@ -37,6 +37,8 @@ class Cohort:
     notes: list[str] = field(default_factory=list)
     genotype_places: NDArray[np.intp] | None = None
     """Each person's place in the genotype files, if some who are there were left out."""
+    pedigree_sexes: list[str] | None = None
+    """The genotype file's, where a table's are used in their place."""
 
     def in_genotype_files(self, order: NDArray[np.intp]) -> NDArray[np.intp]:
         return order if self.genotype_places is None else self.genotype_places[order]
@@ -81,14 +83,17 @@ def _each_once(given: "DataSource | None") -> list["DataSource"]:
 
 
 def _open_tables(
-    sources: Sequence["DataSource"], title: str, options: ReadOptions, habits: Habits
+    sources: Sequence["DataSource"], genotyped: People | None, options: ReadOptions, habits: Habits
 ) -> list[Part]:
-    """`title` is for a table that is the only one."""
-    titles = [title] if len(sources) == 1 else _titles(sources)
+    titles = _titles(sources)
+    if len(sources) == 1:
+        titles = ["The table of phenotypes" if genotyped else ""]
+    keys = set(genotyped.keys()) if genotyped else set()
     tables = []
     for source, name in zip(sources, titles, strict=True):
+        file_name = source.name if isinstance(source, Path) else ""
         with naming(name):
-            tables.append(read_table(source, options))
+            tables.append(read_table(source, options, PeopleTables(file_name, keys)))
     asked = options.id_column
     # Where the tables name their IDs differently, --id-column is for those that have it.
     is_somewhere = asked and any(table.column(asked) for table in tables)
@@ -96,18 +101,13 @@ def _open_tables(
     for table, name in zip(tables, titles, strict=True):
         with naming(name):
             is_elsewhere = asked and is_somewhere and not table.column(asked)
-            part = part_of(table, None if is_elsewhere else asked, habits.id_column)
+            part = part_of(
+                table, None if is_elsewhere else asked, habits.id_column, _skipped(options, habits)
+            )
         part.title = name
         if part.people and (withdrawn := part.people.withdrawn()).any():
             table.notes.append(_withdrawal_note(part.people, withdrawn))
             part.keep_rows(~withdrawn)
-        if table.column("fid") and table.column("iid"):
-            part.kinds = {
-                variable_key(column.name): "status"
-                for column in part.columns
-                if names.is_status(column.name)
-                and {"2"} <= set(map(str.strip, column.cells())) <= {"-9", "0", "1", "2", "NA"}
-            }
         parts.append(part)
     return parts
 
@@ -120,7 +120,7 @@ def _titles(sources: Sequence["DataSource"]) -> list[str]:
 
 
 def _table_cohort(sources: Sequence["DataSource"], options: ReadOptions, habits: Habits) -> Cohort:
-    parts = _open_tables(sources, "", options, habits)
+    parts = _open_tables(sources, None, options, habits)
     cohort = Cohort(_formats(parts), len(parts[0].table.row_numbers), parts[0].people, parts)
     if len(parts) > 1:
         cohort.people = join_tables(parts, cohort.notes)
@@ -134,17 +134,17 @@ def _genotype_cohort(
 ) -> Cohort:
     file = open_genotypes(paths, options)
     people = People(file.id_name, file.ids, file.id_numbers, file.id_place, file.families)
-    own = file.table and Part(
-        file.table, list(file.table.columns), None, file.kinds, f"The {_own_file(file)}"
-    )
+    own = None
+    if file.table:
+        table = replace(file.table, is_plink=True, kinds=file.table.kinds | file.kinds)
+        own = Part(table, list(table.columns), title=f"The {_own_file(file)}")
     places = None
     if (withdrawn := people.withdrawn()).any():
         file.notes.append(_withdrawal_note(people, withdrawn))
         people, places = people.only(~withdrawn), np.flatnonzero(~withdrawn)
         if own:
             own.keep_rows(~withdrawn)
-    people.keys()
-    parts = _open_tables(tables, "The table of phenotypes", options, habits)
+    parts = _open_tables(tables, people, options, habits)
     cohort = Cohort(file.format, len(people.ids), people, parts, file, file.notes, places)
     if parts:
         cohort.format += f", with phenotypes from {_formats(parts)}"
@@ -156,6 +156,8 @@ def _genotype_cohort(
             cohort.notes.append(
                 f"The table's {listed(replaced)} is used, not the {_own_file(file)}'s."
             )
+        if (sexes := own.table.column("sex")) and sexes.name in replaced:
+            cohort.pedigree_sexes = list(sexes.cells())
         own.columns = [column for column in own.columns if column.name not in replaced]
         parts.append(own)
     if not any(part.columns for part in parts):
@@ -173,8 +175,13 @@ def _formats(parts: Sequence[Part]) -> str:
 
 
 def _merge(parts: list[Part], people: People, options: ReadOptions, habits: Habits) -> None:
-    skipped = {variable_key(name) for name, kind in options.kinds.items() if kind == "skip"}
-    merge_shared_columns(parts, people, (*habits.missing, *options.missing), skipped)
+    missing = (*habits.missing, *options.missing)
+    merge_shared_columns(parts, people, missing, _skipped(options, habits))
+
+
+def _skipped(options: ReadOptions, habits: Habits) -> set[str]:
+    kinds = {variable_key(name): variable_key(kind) for name, kind in options.kinds.items()}
+    return {key for key in (*habits.skipped, *kinds) if kinds.get(key, "skip") == "skip"}
 
 
 def _withdrawal_note(people: People, withdrawn: NDArray[np.bool_]) -> str:

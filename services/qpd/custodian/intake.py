@@ -11,17 +11,19 @@ from numpy.typing import NDArray
 
 from qpd.custodian.coding import names
 from qpd.custodian.coding.alleles import Aligner
-from qpd.custodian.coding.columns import EMPTY, ColumnCoder
+from qpd.custodian.coding.columns import EMPTY
+from qpd.custodian.coding.context import Context
 from qpd.custodian.coding.people import People
 from qpd.custodian.coding.variants import code_variants
 from qpd.custodian.cohort import Cohort, open_cohort
 from qpd.custodian.options import ColumnSummary, DataSummary, ReadOptions
-from qpd.custodian.repeats import RowSample, check_ids, hash_ids
+from qpd.custodian.repeats import RowSample, as_deposited, check_ids, hash_ids
 from qpd.custodian.sites.choice import Choice, SiteChooser
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.storage.manifest import Details, Habits
 from qpd.custodian.storage.packing import pack
 from qpd.custodian.storage.reader import Catalogue, DepositReader, latest_habits
+from qpd.custodian.table_columns import code_tables
 from qpd.custodian.wording import counted, flag, listed, nearest, quoted
 from qpd.errors import InputError
 from qpd.messages.terms import Terms
@@ -65,13 +67,13 @@ def take_in(
     people = b""
     if cohort.people:
         hashes = hash_ids(cohort.people, habits.id_key)
-        check_ids(cohort.people, hashes, earlier)
+        check_ids(cohort.people, hashes, habits.id_key, earlier)
         people = hashes[order].tobytes()
     chooser = None
     if terms.rules > 1:
         chooser = SiteChooser(cohort, options, habits, earlier, terms.outcomes)
     intake = _Intake(cohort, options, habits, earlier, sink, chooser)
-    intake.read_tables(order)
+    intake.read_tables(order, rules=terms.rules)
     intake.read_variants(order)
     intake.check()
     choice = chooser.choose(member, order) if chooser else Choice([], [])
@@ -100,9 +102,9 @@ def take_corrections(
     cohort = open_cohort(source, options, habits)
     if cohort.people is None:
         raise InputError("No ID column was found. Name it with --id-column.")
-    order = choose(cohort.people)
+    order = choose(as_deposited(cohort.people, habits.id_key, deposits))
     intake = _Intake(cohort, options, habits, deposits, sink, None)
-    intake.read_tables(order)
+    intake.read_tables(order, corrects=True)
     intake.read_variants(order)
     return Corrections(intake.summary(Choice([], [])), intake.habits())
 
@@ -139,41 +141,38 @@ class _Intake:
         self._filled = np.zeros(cohort.rows, bool)
         self._find = catalogue.find
 
-    def read_tables(self, order: NDArray[np.intp]) -> None:
-        for part in self._cohort.parts:
-            coder = ColumnCoder(
-                part.table, self._options, self._habits, self._find, self._aligner, part.kinds
-            )
-            for column in part.columns:
-                key = variable_key(column.name)
-                with part.naming_errors():
-                    coded = coder.code(column, self._names_sites(key))
-                if isinstance(coded, str):
-                    self._skipped += [] if coded == EMPTY else [key]
-                    self._notes.append(f"Left out {quoted(column.name)}: {coded}.")
-                    self._columns.append(
-                        ColumnSummary(name=column.name, kind="skipped", missing=0, coding=coded)
-                    )
-                    continue
-                coding, values = coded.coding, part.in_cohort_order(coded.values)[order]
-                missing = int(np.isnan(values).sum())
-                self._filled |= ~np.isnan(values)
-                key = variable_key(coding.name)  # A column `rs1_A` is the variant `rs1`.
-                self._stored_columns[key] = coding
-                self._aligner.offer_column(coding, values)
-                if self._chooser:
-                    self._chooser.status.offer(coding, values)
-                if not self._find(key):
-                    self._new_columns.append(coding)
-                self._add(coding, pack(coding, values), missing)
+    def read_tables(self, order: NDArray[np.intp], rules: int = 2, corrects: bool = False) -> None:
+        context = Context(self._notes, False, self._follows_plink(), corrects, rules)
+        for name, coded in code_tables(
+            self._cohort, self._options, self._habits, self._aligner, context, self._names_sites
+        ):
+            key = variable_key(name)
+            if isinstance(coded, str):
+                self._skipped += [] if coded == EMPTY else [key]
+                self._notes.append(f"Left out {quoted(name)}: {coded}.")
                 self._columns.append(
-                    ColumnSummary(
-                        name=column.name,
-                        kind=coding.kind,
-                        missing=missing,
-                        coding=coded.explanation,
-                    )
+                    ColumnSummary(name=name, kind="skipped", missing=0, coding=coded)
                 )
+                continue
+            coding, values = coded.coding, coded.values[order]
+            missing = int(np.isnan(values).sum())
+            self._filled |= ~np.isnan(values)
+            key = variable_key(coding.name)  # A column `rs1_A` is the variant `rs1`.
+            self._stored_columns[key] = coding
+            self._aligner.offer_column(coding, values)
+            if self._chooser:
+                self._chooser.status.offer(coding, values)
+            if not self._find(key):
+                self._new_columns.append(coding)
+            self._add(coding, pack(coding, values), missing)
+            self._columns.append(
+                ColumnSummary(
+                    name=name, kind=coding.kind, missing=missing, coding=coded.explanation
+                )
+            )
+
+    def _follows_plink(self) -> bool:
+        return variable_key(self._habits.id_column or "") in ("iid", "sample")
 
     def _names_sites(self, key: str) -> bool:
         """Such a column gains a label with each new site, so a third one is no slip."""

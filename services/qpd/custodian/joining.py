@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from qpd.custodian.coding.cells import label_key, missing_marks
 from qpd.custodian.coding.people import People
 from qpd.custodian.part import Part
-from qpd.custodian.readers.table import SEPARATOR, Table, TextColumn, tidy
+from qpd.custodian.readers.table import SEPARATOR, TextColumn, tidy
 from qpd.custodian.wording import flag, listed, quoted
 from qpd.errors import InputError
 from qpd.stats.variables import variable_key
@@ -135,7 +136,7 @@ def merge_shared_columns(
 
 def _filled(part: Part, column: TextColumn, missing: Sequence[str]) -> list[str]:
     is_missing = missing_marks(column.name, missing)
-    texts = map(tidy, part.texts_in_cohort_order(column))
+    texts = (column.labels.get(text, tidy(text)) for text in part.texts_in_cohort_order(column))
     return ["" if is_missing(text) else text for text in texts]
 
 
@@ -152,5 +153,5 @@ def _merged(first: Part, second: Part, name: str, ours: list[str], theirs: list[
     numbers = np.nan_to_num(np.where(list(map(bool, ours)), *rows)).astype(int).tolist()
     cells = (one or other for one, other in zip(ours, theirs, strict=True))
     column = TextColumn(name, [SEPARATOR.join(cells)])
-    table = Table(first.table.format, [column], numbers, [], first.table.is_plink)
-    return Part(table, [column], None, first.kinds, f"{first.title} or {_called(second)}")
+    table = replace(first.table, columns=[column], row_numbers=numbers, notes=[])
+    return Part(table, [column], title=f"{first.title} or {_called(second)}")

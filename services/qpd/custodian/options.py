@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -36,12 +37,21 @@ class ReadOptions(GenotypeOptions):
     site_column: str | None = None
     """The column that names each row's site, or `none` not to inherit an earlier deposit's."""
 
+    scales: Mapping[str, float] = field(default_factory=dict)
+    """Column name to the factor that converts it to the ledger's units."""
+    confirm: tuple[str, ...] = ()
+    """Columns that are right as they are, though they differ from earlier deposits'."""
+
     def __post_init__(self) -> None:
         self.check_genotype_options()
         # A bare "-9" would otherwise be taken letter by letter, and make every 9 missing.
         given = [self.missing] if isinstance(self.missing, str | int | float) else self.missing
         object.__setattr__(self, "missing", tuple(map(str, given)))
-        for option, answers in (("kind", self.kinds), ("case", self.cases)):
+        confirm = [self.confirm] if isinstance(self.confirm, str) else self.confirm
+        object.__setattr__(self, "confirm", tuple(confirm))
+        scales = {name: _factor(name, given) for name, given in self.scales.items()}
+        object.__setattr__(self, "scales", scales)
+        for option, answers in (("kind", self.kinds), ("case", self.cases), ("scale", scales)):
             _check_one_each(option, answers)
         if self.site is not None and self.site_column is not None:
             raise InputError("Give either --site or --site-column, not both.")
@@ -57,13 +67,24 @@ class ReadOptions(GenotypeOptions):
             object.__setattr__(self, name, text)
 
     def named_columns(self) -> tuple[str, ...]:
-        return (*self.kinds, *self.cases)
+        return (*self.kinds, *self.cases, *self.scales, *self.confirm)
 
     def with_sites(self, site: str | None, site_column: str | None) -> "ReadOptions":
         """If either is given, it replaces what these options say of sites."""
         if site is None and site_column is None:
             return self
         return replace(self, site=site, site_column=site_column)
+
+
+def _factor(name: str, given: object) -> float:
+    """A number, or a fraction such as 1/38.67."""
+    above, slash, below = str(given).partition("/")
+    with suppress(ValueError, ZeroDivisionError):
+        if 1e-30 < abs(factor := float(above) / float(below if slash else 1)) < 1e30:
+            return factor
+    raise InputError(
+        f"--scale for {quoted(name)} takes a factor like 100 or 1/2.54, not {quoted(str(given))}."
+    )
 
 
 def _check_one_each(option: str, answers: Mapping[str, object]) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from qpd.custodian.coding.people import People, find_id_column, read_people
 from qpd.custodian.limits import MAX_NAME_LENGTH
+from qpd.custodian.readers.redcap import fold_records
 from qpd.custodian.readers.table import SEPARATOR, Table, TextColumn
 from qpd.custodian.wording import is_printable, quoted
 from qpd.errors import InputError
@@ -23,8 +24,6 @@ class Part:
     columns: list[TextColumn]
     places: NDArray[np.intp] | None = None
     """Each person's row in the table, or -1. None if the table's rows are the cohort."""
-    kinds: dict[str, str] = field(default_factory=dict)
-    """Kinds that the format itself settles."""
     title: str = ""
     people: People | None = None
 
@@ -51,13 +50,18 @@ class Part:
             self.places = np.where(self.places < 0, -1, (np.cumsum(kept) - 1)[self.places])
 
 
-def part_of(table: Table, id_column: str | None, inherited_id_column: str | None) -> Part:
+def part_of(
+    table: Table, id_column: str | None, inherited_id_column: str | None, skipped: set[str]
+) -> Part:
     if not table.row_numbers:
         raise InputError("The table has no rows of data.")
     first = table.columns[0]
     first.name = "" if re.fullmatch(r"Unnamed: 0|\.\.\.1|#", first.name) else first.name
     first.name = first.name.lstrip("# ")
+    table.is_plink |= table.column("iid") is not None
     ids = find_id_column(table, id_column, inherited_id_column)
+    if ids:
+        fold_records(table, ids, skipped)
     families = table.column("fid") if table.column("iid") else None
     columns = [each for each in _named_columns(table) if each is not ids and each is not families]
     if not first.name and first is not ids and any(map(str.strip, first.cells())):

@@ -1,6 +1,7 @@
 """Users' text, made safe to put in a message."""
 
 import difflib
+import re
 import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -27,6 +28,12 @@ def flag(name: str, value: str) -> str:
     """A command-line option that can be pasted into a shell."""
     printable = "".join(letter if letter.isprintable() else " " for letter in value)
     return f"--{name}{'=' if value.startswith('-') else ' '}{shlex.quote(printable)}"
+
+
+def name_and_value(text: str) -> tuple[str, str]:
+    """Splits NAME=VALUE. A name may hold = in brackets, as REDCap's `Pain (choice=Back)` does."""
+    parts = re.fullmatch(r"((?:\([^()]*\)|[^=])*+)=(.*)", text.strip(), re.DOTALL)
+    return (parts[1], parts[2]) if parts else (text, "")
 
 
 def counted(number: int, noun: str) -> str:

@@ -65,7 +65,8 @@ class Sample:
 
     def label(self, role: str, marked: bool = True) -> str:
         """The rows that `indicator` marks, or the others, in words."""
-        levels = self.tested[role].variable.levels
+        variable = self.tested[role].variable
+        levels = variable.codes or variable.levels
         return f"{self.name(role)} = {levels[marked] if len(levels) == 2 else int(marked)}"
 
     def adjustment(self) -> str:
@@ -255,8 +256,8 @@ def _run_on(
         result = result.model_copy(update={"sites": sites, "method": method})
     if condition is None:
         return result
-    measure = f"{result.measure[:580]}, where {condition.name} = {condition.value}"
     marks = columns[condition.name]
+    measure = f"{result.measure[:580]}, where {condition.name} = {condition.called(marks.variable)}"
     share = np.mean(marks.values[np.isfinite(marks.values)] == condition.code_in(marks.variable))
     expected = float(share * np.count_nonzero(rows | left_out))
     size = published_size(sample.size, expected, sample.min_group)

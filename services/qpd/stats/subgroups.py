@@ -38,7 +38,7 @@ class Condition(NamedTuple):
         if self._place_in(variable) is None:
             raise QuestionError(
                 f"{variable.name!r} has no value {self.value!r} for --where. "
-                f"Its values are {', '.join(map(repr, variable.levels))}."
+                f"Its values are {', '.join(map(repr, variable.codes or variable.levels))}."
             )
 
     def code_in(self, variable: Variable) -> float | None:
@@ -48,6 +48,10 @@ class Condition(NamedTuple):
     def level_in(self, variable: Variable) -> str:
         """The value as the catalogue spells it."""
         return variable.levels[self._place_in(variable) or 0]
+
+    def called(self, variable: Variable) -> str:
+        """The value as a result words it."""
+        return variable.codes[self._place_in(variable) or 0] if variable.codes else self.value
 
     def _place_in(self, variable: Variable) -> int | None:
         # An exact spelling comes first, as a category can hold both "1" and "01".

@@ -122,7 +122,7 @@ def test_every_form_gives_the_clean_deposit(shelf, clean_digest, form):
         (gzip.compress(CLEAN.encode())[:-20], "cut short"),
         (FORMS["Excel"][:-200], "damaged"),
         (FORMS["Parquet"][:-200], "damaged"),
-        (b"\xd0\xcf\x11\xe0\0\0", "Save it as .xlsx"),
+        (b"\xd0\xcf\x11\xe0\0\0", "damaged or has a password"),
         (b"\x89PNG\0\0\1\2", "not text"),
         ("<!DOCTYPE html>\n<p>Sign in</p>", "HTML"),
         (workbook(a=[["x", "y"], [1, 2]], b=[["x", "y"], [3, 4]]), "--sheet"),

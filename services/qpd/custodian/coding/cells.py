@@ -2,9 +2,10 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
+from string import ascii_lowercase
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,13 @@ from numpy.typing import NDArray
 
 from qpd.custodian.readers.table import TextColumn, tidy
 from qpd.custodian.storage.entry import Coding
-from qpd.custodian.wording import flag, quoted
+from qpd.custodian.wording import flag, name_and_value, quoted
 from qpd.errors import InputError
 from qpd.stats.variables import variable_key
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "#null!", "\\n", ".", "?"}
+    | {f".{tag}" for tag in f"{ascii_lowercase}_"}  # Stata's and SAS's reasons for a missing value.
 )
 DASHES = frozenset({"-", "--", "\u2013", "\u2014", "none"})
 """Missing among numbers and genotypes. Among labels, `-` and `none` may well be answers."""
@@ -32,10 +34,14 @@ def label_key(text: str) -> str:
 def missing_marks(column: str, missing: Sequence[str]) -> Callable[[str], bool]:
     """Tells a missing cell of this column. `missing` has more marks, each as TEXT or NAME=TEXT."""
     more = {label_key(text.strip()) for text in missing}
-    for name, _, text in (given.strip().partition("=") for given in missing):
+    for name, text in map(name_and_value, missing):
         if variable_key(name) == variable_key(column):
             more.add(label_key(text))
     return lambda text: text.lower() in MISSING or (bool(more) and label_key(text) in more)
+
+
+class Doubt(InputError):
+    """A question about one column. All of a file's are put together, to be answered in one go."""
 
 
 class Coded(NamedTuple):
@@ -67,6 +73,10 @@ class Cells:
         places = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
         texts = [text for text, keep in zip(self.texts, kept.tolist(), strict=False) if keep]
         return replace(self, texts=texts, codes=places[self.codes])
+
+    def relabelled(self, labels: Mapping[str, str]) -> "Cells":
+        texts = [labels.get(label_key(text), text) for text in self.texts]
+        return replace(self, texts=texts, typed=False)
 
     def counts(self) -> NDArray[np.intp]:
         return np.bincount(self.codes + 1, minlength=len(self.texts) + 1)[1:]

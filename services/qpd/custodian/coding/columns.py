@@ -2,14 +2,19 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 from qpd.custodian.coding import names
 from qpd.custodian.coding.alleles import Aligner
 from qpd.custodian.coding.cells import DASHES, Cells, Coded, label_key, missing_marks
+from qpd.custodian.coding.context import Context
 from qpd.custodian.coding.genotypes import code_genotypes, looks_like_genotypes
-from qpd.custodian.coding.labels import code_labels, recode_cases, recode_words
-from qpd.custodian.coding.numbers import code_numbers, two_codes
+from qpd.custodian.coding.labels import code_labels, names_a_case, recode_cases, recode_words
+from qpd.custodian.coding.numbers import code_numbers
 from qpd.custodian.coding.numerals import NumberReader, is_meant_as_number
+from qpd.custodian.coding.sexes import code_sex
+from qpd.custodian.coding.status import lone_one, plink_status, two_codes, with_both_levels
+from qpd.custodian.coding.value_labels import apply_value_labels
 from qpd.custodian.options import ReadOptions
 from qpd.custodian.readers.table import Table, TextColumn
 from qpd.custodian.storage.entry import Coding
@@ -21,6 +26,8 @@ from qpd.stats.variables import MAX_LEVELS, variable_key
 KINDS = ("number", "category", "genotype", "status", "skip")
 EMPTY = "it is empty"
 _PARENTS = ("pat", "mat")
+
+_Answer = TypeVar("_Answer")
 
 _DATE = re.compile(
     r"[0-9]{1,4}([-/.])([0-9]{1,2}|[A-Za-z]{3})\1[0-9]{1,4}([T ].*)?|[0-9]{1,2}:[0-9]{2}(:.*)?"
@@ -35,18 +42,18 @@ class ColumnCoder:
         habits: Habits,
         find: Callable[[str], Coding | None],
         aligner: Aligner,
-        hints: Mapping[str, str],
+        file: Context,
     ) -> None:
-        """`hints` are the kinds that the file's format settles, unless the depositor objects."""
         self._table = table
         self._find = find
         self._aligner = aligner
+        self._file = file
         self._numbers = NumberReader(table, options.decimal)
         self._kinds = _by_key({name: kind.strip().lower() for name, kind in options.kinds.items()})
         self._cases = _by_key(options.cases)
+        self._scales = _by_key(options.scales)
         self._skipped = set(habits.skipped)
         self._missing = (*habits.missing, *options.missing)
-        self._hints = hints
         for name, kind in self._kinds.items():
             if kind not in KINDS:
                 raise InputError(
@@ -64,6 +71,9 @@ class ColumnCoder:
         if key in self._skipped and not (known or kind or case):
             return "as in an earlier deposit"
         cells = filled_cells(column, self._table, self._missing)
+        if column.labels:
+            cells, case = apply_value_labels(cells, column.labels, known, kind, case, self._file)
+            cells = cells.without(missing_marks(column.name, self._missing))
         if not cells.texts:
             return EMPTY
         if known and kind not in (None, known.kind, "status"):
@@ -71,17 +81,28 @@ class ColumnCoder:
                 f"{quoted(column.name)} is a {known.kind} in earlier deposits, and a variable's "
                 "kind cannot change. Rename the column, or leave out --kind."
             )
+        if key in self._scales:
+            return self._scaled(cells, known, kind, case, self._scales[key])
         if case is not None:
             return self._with_case(cells, known, kind, str(case))
         if names_sites and (kind or (known.kind if known else "category")) == "category":
             return self._as_sites(cells, known, kind is not None)
         if names_sites and known and known.kind == "number":
             kind = kind or "number"  # A third site's code is no slip.
-        if kind is None and key in self._hints:
-            kind = self._hinted(cells, known, self._hints[key])
+        if names.is_sex(column.name) and kind in (None, "status"):
+            sexes = code_sex(cells, known, self._table.is_plink or kind == "status")
+            if isinstance(sexes, Coded):
+                return sexes
+            cells, kind = sexes, kind if sexes.texts == cells.texts else None
+        elif kind is None and (coded := self._as_the_format_says(cells, known)):
+            return coded
+        return self._by_kind(cells, known, kind)
+
+    def _by_kind(self, cells: Cells, known: Coding | None, kind: str | None) -> Coded | str:
         if not (known or kind) and (reason := _reason_to_skip(cells)):
             return reason
-        chosen = kind or (known.kind if known else _guess(cells))
+        is_discrete = self._table.kinds.get(variable_key(cells.name)) == "category"
+        chosen = kind or (known.kind if known else "category" if is_discrete else _guess(cells))
         if chosen == "genotype":
             return code_genotypes(cells, known, self._aligner)
         if chosen == "category":
@@ -93,7 +114,35 @@ class ColumnCoder:
             return EMPTY
         if known and len(known.levels) == 2 and not any(map(is_meant_as_number, cells.texts)):
             return recode_words(cells, known, two_codes(cells, known))
-        return code_numbers(cells, self._numbers.read(cells), known, kind, self._table.notes)
+        return code_numbers(cells, self._numbers.read(cells), known, kind, self._file)
+
+    def _as_the_format_says(self, cells: Cells, known: Coding | None) -> Coded | None:
+        """A case status, where the format settles its codes and the ledger has one."""
+        said = self._table.kinds.get(variable_key(cells.name))
+        held = set(map(label_key, cells.texts[:10]))
+        if known and (known.kind == "genotype" or len(known.levels) not in (1, 2)):
+            return None
+        if known and known.kind == "category" and not names_a_case(known.labels):
+            return None
+        if said == "zero-one" and held <= {"0", "1", "-9"}:
+            cells = cells.without(lambda text: label_key(text) == "-9")
+            return self._with_case(cells, known, None, "1")
+        is_named = self._table.is_plink and names.is_case_status(cells.name)
+        if said != "status" and not (is_named and {"2"} <= held <= {"-9", "0", "1", "2"}):
+            return None
+        if known and known.levels == ("0", "1") and not known.status and "2" not in held:
+            raise lone_one(cells, True)
+        if known and known.levels == ("1",):
+            return None
+        return plink_status(cells, self._numbers.read(cells), known, self._file)
+
+    def _scaled(
+        self, cells: Cells, known: Coding | None, kind: str | None, case: str | None, scale: float
+    ) -> Coded:
+        if case is not None or (kind or (known.kind if known else "number")) != "number":
+            raise InputError(f"--scale is for measurements, and {quoted(cells.name)} is not one.")
+        cells = cells.without(lambda text: text.lower() in DASHES)
+        return code_numbers(cells, self._numbers.read(cells), known, kind, self._file, scale)
 
     def _as_sites(self, cells: Cells, known: Coding | None, declared: bool) -> Coded | str:
         labels = set(map(label_key, (*cells.texts, *(known.labels if known else ()))))
@@ -101,24 +150,15 @@ class ColumnCoder:
             return f"it names the sites, but a variable has at most {MAX_LEVELS} labels"
         return code_labels(cells, known, None, declared, self._table.notes, may_grow=True)
 
-    def _hinted(self, cells: Cells, known: Coding | None, hint: str) -> str:
-        zero_one = known and known.levels == ("0", "1") and not known.status
-        if zero_one and "2" not in map(label_key, cells.texts):
-            raise InputError(
-                f"{quoted(cells.name)} holds no 2, and an earlier deposit wrote cases as 1. If 1 "
-                f"is a case here too, give {cells.case_flag('1')}. If it is a control, as in "
-                f"PLINK, give {cells.kind_flag('status')}."
-            )
-        return hint
-
     def _with_case(self, cells: Cells, known: Coding | None, kind: str | None, case: str) -> Coded:
         if kind in ("genotype", "status"):
             raise InputError(f"Give {quoted(cells.name)} either --case or --kind, not both.")
         if known:
+            known = with_both_levels(cells, known)
             return recode_cases(cells, case, known, two_codes(cells, known))
         if case == "1" and {label_key(text) for text in cells.texts} <= {"0", "1"}:
             known = Coding(cells.name, "number", ("0", "1"))
-            return code_numbers(cells, self._numbers.read(cells), known, "number", [])
+            return code_numbers(cells, self._numbers.read(cells), known, "number", self._file)
         return code_labels(cells, None, case, True, self._table.notes)
 
 
@@ -126,7 +166,7 @@ def filled_cells(column: TextColumn, table: Table, missing: Sequence[str]) -> Ce
     return Cells.of(column, table.row_numbers).without(missing_marks(column.name, missing))
 
 
-def _by_key(given: Mapping[str, str]) -> dict[str, str]:
+def _by_key(given: Mapping[str, _Answer]) -> dict[str, _Answer]:
     return {variable_key(name): value for name, value in given.items()}
 
 

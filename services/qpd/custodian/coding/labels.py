@@ -1,10 +1,12 @@
 """Codes a column of labels."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from qpd.custodian.coding.cells import Cells, Coded, label_key
+from qpd.custodian.coding.sexes import sex_named
 from qpd.custodian.limits import MAX_NAME_LENGTH
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.wording import did_you_mean, is_printable, listed, quoted
@@ -20,6 +22,7 @@ _PAIRS = (
     *(("absent", "present"), ("alive", "dead"), ("censored", "event"), ("failure", "success")),
     *(("unexposed", "exposed"), ("untreated", "treated"), ("healthy", "diseased")),
     *(("nein", "ja"), ("non", "oui"), ("falsch", "wahr"), ("faux", "vrai"), ("-", "+")),
+    *(("unchecked", "checked"), ("incomplete", "complete")),
 )
 _CONTROLS = {control for control, _ in _PAIRS} | {"ctrl", "placebo", "normal", "none", "never"}
 _CASES = {case for _, case in _PAIRS} | {"died", "deceased", "death", "patient", "treatment"}
@@ -130,14 +133,29 @@ def recode_cases(cells: Cells, case: str, known: Coding, codes: tuple[float, flo
     """Maps a later file's two values, however it writes them, onto the ledger's two."""
     keys = [label_key(text) for text in cells.texts]
     case_key = _find_case(cells, sorted(set(keys)), case)
-    earlier = [label_key(label) for label in known.labels]
-    if earlier and (case_key == earlier[0] or earlier[1] in set(keys) - {case_key}):
+    earlier = [_meaning(label) for label in known.labels]
+    others = set(map(_meaning, set(keys) - {case_key}))
+    if earlier and (_meaning(case_key) == earlier[0] or earlier[1] in others):
         raise InputError(
             f"In {quoted(cells.name)} the first deposit made {quoted(known.labels[1])} the case, "
-            "and that cannot change. Leave out --case."
+            "and that cannot change. Leave out --case, or give it this file's word for that."
         )
     values = cells.spread(np.array([codes[key == case_key] for key in keys], np.float64))
     return Coded(known, values, f"{quoted(case)} is the case, stored as {quoted(known.levels[1])}")
+
+
+def _meaning(label: str) -> str:
+    return sex_named(label) or label_key(label)
+
+
+def names_a_case(labels: Sequence[str]) -> bool:
+    """Whether the words themselves say which of two labels is the case."""
+    keys = [label_key(label) for label in labels]
+    return any(key in _CASES or _denies(key, keys) for key in keys)
+
+
+def are_plain_words(labels: Sequence[str]) -> bool:
+    return all(label_key(label) in _PLAIN_WORDS for label in labels)
 
 
 def recode_words(cells: Cells, known: Coding, codes: tuple[float, float]) -> Coded:
@@ -148,10 +166,15 @@ def recode_words(cells: Cells, known: Coding, codes: tuple[float, float]) -> Cod
             raise cells.error(
                 place,
                 f"is not a number, and earlier deposits hold {listed(known.levels)}. Give "
-                f"{cells.case_flag()} with this file's word for {quoted(known.levels[1])}.",
+                f"{cells.case_flag()} with this file's word for {_second_level(known)}.",
             )
     values = cells.spread([codes[key in _CASES] for key in keys])
     return Coded(known, values, "case, yes and true are stored as 1")
+
+
+def _second_level(known: Coding) -> str:
+    """The ledger stores PLINK's 2 as 1, but its depositor knows it as 2."""
+    return "what the first deposit wrote as 2" if known.status else quoted(known.levels[1])
 
 
 def _check_new_labels(

@@ -58,6 +58,15 @@ class People:
                 return [keys]
         return [keys, [prefix + key for prefix, key in zip(prefixes, keys, strict=True)]]
 
+    def aliases(self) -> list[list[str]]:
+        """The keys that other files may give these people. PLINK writes FID_IID in a VCF file."""
+        keys, *with_families = self.spellings()
+        own = [_without_family(key) for key in keys]
+        if any(map(str.__eq__, own, keys)):
+            own = keys
+        forms = [*with_families, own, [f"{key}_{key}" for key in own], [f"0_{key}" for key in own]]
+        return [form for form in forms if form != keys]
+
     def only(self, kept: Sequence[bool] | NDArray[np.bool_]) -> "People":
         return replace(
             self,
@@ -79,6 +88,12 @@ class People:
         """UK Biobank keeps the place of a person who withdrew, under a negative ID."""
         marked = np.array(list(map(_NEGATIVE.fullmatch, self.ids)), bool)
         return marked if 2 * marked.sum() < len(marked) else np.zeros_like(marked)
+
+
+def _without_family(key: str) -> str:
+    """An FID of 0, or one that repeats the IID, names no family."""
+    half = key[: len(key) // 2]
+    return half if key == f"{half}_{half}" else key.removeprefix("0_")
 
 
 def find_id_column(table: Table, asked: str | None, inherited: str | None) -> TextColumn | None:

@@ -67,5 +67,5 @@ def _western(content: bytes, line: int, notes: list[str]) -> str:
 def _not_text() -> InputError:
     return InputError(
         "The file is not text: it holds NUL bytes. "
-        "The formats read are CSV, TSV, Excel (.xlsx), Parquet, PLINK (.bed) and VCF."
+        "The tables read are CSV, TSV, Excel, OpenDocument, Parquet, Stata, SPSS and SAS."
     )

@@ -14,13 +14,12 @@ import openpyxl
 
 from qpd.custodian import limits
 from qpd.custodian.options import ReadOptions
+from qpd.custodian.readers.binary import OPEN_DOCUMENT, read_binary
 from qpd.custodian.readers.header import Row
+from qpd.custodian.readers.sheets import choose_sheet
 from qpd.custodian.readers.table import SEPARATOR, Assembler, Table
-from qpd.custodian.wording import did_you_mean, listed, quoted
+from qpd.custodian.wording import quoted
 from qpd.errors import InputError, QpdError
-from qpd.stats.variables import variable_key
-
-_NOTES = re.compile(r"read ?me|notes?|about|info|legend|code ?book|(data )?dictionary|metadata")
 
 
 def read_excel(content: bytes, options: ReadOptions, build: Assembler) -> Table:
@@ -28,9 +27,11 @@ def read_excel(content: bytes, options: ReadOptions, build: Assembler) -> Table:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             limits.check_table_bytes(sum(member.file_size for member in archive.infolist()))
+            if "content.xml" in archive.namelist():
+                return read_binary(content, OPEN_DOCUMENT, options, build)
             if "xl/workbook.xml" not in archive.namelist():
                 raise InputError(
-                    "The file is a ZIP archive or a spreadsheet other than .xlsx. "
+                    "The file is a ZIP archive or a spreadsheet other than .xlsx and .ods. "
                     "Unpack it, or save it as .xlsx or CSV."
                 )
         with warnings.catch_warnings():
@@ -59,32 +60,15 @@ def _open(content: bytes, data_only: bool) -> Any:
 
 
 def _choose(book: Any, wanted: str | None, notes: list[str]) -> str:
-    titles: list[str] = [sheet.title for sheet in book.worksheets]
-    if wanted is not None:
-        for title in titles:
-            if variable_key(title) == variable_key(wanted):
-                return title
-        raise InputError(f"There is no sheet {quoted(wanted)}. {did_you_mean(wanted, titles)}")
-    widths = {title: _width(book[title]) for title in titles}
-    used = [title for title in titles if widths[title]]
-    tables = [title for title in used if not _is_prose(title, widths[title])] or used
-    if len(tables) > 1:
-        raise InputError(f"The workbook has the sheets {listed(used)}. Choose one with --sheet.")
-    if others := [title for title in used if title not in tables]:
-        notes.append(f"Left out the sheets of notes: {listed(others)}. --sheet chooses another.")
-    return (tables or titles)[0]
+    titles = [sheet.title for sheet in book.worksheets]
+    return choose_sheet(titles, lambda title: _width(book[title]), wanted, notes)
 
 
 def _width(sheet: Any) -> int:
-    """The most filled cells in any of the first rows. A hidden sheet counts as empty."""
     if sheet.sheet_state != "visible":
         return 0
     rows = islice(sheet.values, 1000)
     return max((sum(value is not None for value in row) for row in rows), default=0)
-
-
-def _is_prose(title: str, width: int) -> bool:
-    return width == 1 or bool(_NOTES.fullmatch(variable_key(title)))
 
 
 def _rows(formulas: Any, values: Any, decimal: str) -> Iterator[Row]:

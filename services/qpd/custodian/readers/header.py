@@ -49,7 +49,8 @@ def _is_comment(cells: list[str]) -> bool:
 
 def _heads_numbered_rows(rows: Sequence[Row], position: int) -> bool:
     following = [cells for _, cells in rows[position + 1 : position + 2]]
-    return any(len(cells) == len(rows[position][1]) + 1 and cells[0] == "1" for cells in following)
+    width = len(rows[position][1]) + 1
+    return any(len(cells) == width and cells[0] in ("0", "1") for cells in following)
 
 
 def _is_preamble(rows: Sequence[Row], position: int) -> bool:

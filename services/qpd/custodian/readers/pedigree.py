@@ -1,5 +1,6 @@
 """PLINK's six fields about each person: FID, IID, father, mother, sex and phenotype."""
 
+import re
 from collections.abc import Sequence
 
 from qpd.custodian.readers.table import SEPARATOR, Table, TextColumn
@@ -7,6 +8,8 @@ from qpd.custodian.wording import quoted
 from qpd.errors import InputError
 
 _NO_STATUS = frozenset({"-9", "na", "n/a", "nan", ".", "-9.0"})
+_BATCH = re.compile(r"(Batch|UKBiLEVEAX)_b[0-9]+")
+"""UK Biobank's, which it writes in place of a phenotype."""
 _SEXES = {
     "1": "male",
     "m": "male",
@@ -67,7 +70,10 @@ class Pedigree:
         elif held <= {"0", "1", "2"}:
             self.kinds["phenotype"] = "status"
         columns = []
-        if held - {"0"}:
+        if any(map(_BATCH.fullmatch, held)):
+            self.notes.append("The .fam file's sixth field names batches, and was read as 'batch'.")
+            columns.append(TextColumn("batch", [SEPARATOR.join(statuses)]))
+        elif held - {"0"}:
             columns.append(TextColumn("phenotype", [SEPARATOR.join(statuses)]))
         if any(sexes):
             columns.append(TextColumn("sex", [SEPARATOR.join(sexes)]))

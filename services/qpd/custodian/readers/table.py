@@ -32,6 +32,8 @@ class TextColumn:
     """Runs of cells joined by SEPARATOR: a string for each cell would take ten times the room."""
     typed: bool = False
     """Whether the source held numbers as such, which leaves no doubt about the decimal mark."""
+    labels: dict[str, str] = field(default_factory=dict)
+    """The value labels of a statistics package, by code."""
 
     def cells(self) -> Iterator[str]:
         return chain.from_iterable(chunk.split(SEPARATOR) for chunk in self.chunks)
@@ -45,6 +47,8 @@ class Table:
     notes: list[str]
     is_plink: bool = False
     """Whether it is laid out for PLINK, and so may use PLINK's codes."""
+    kinds: dict[str, str] = field(default_factory=dict)
+    """By `variable_key`, what the format says of a column: `status`, `zero-one` or `category`."""
 
     def column(self, name: str) -> TextColumn | None:
         key = variable_key(name)
@@ -71,8 +75,7 @@ def assemble(format_name: str, rows: Iterator[Row], notes: list[str], padded: bo
         )
     body = head[position + 1 :]
     names = [tidy(cell) for cell in header]
-    # With commas, the surplus cell is more likely the second half of a decimal number.
-    if not padded and format_name != "CSV" and _has_row_names(names, body):
+    if not padded and _has_row_names(names, body) and not _may_be_split(format_name, body):
         names.insert(0, "")
     return collect(format_name, head[position], names, chain(body, rows), notes, padded)
 
@@ -114,13 +117,24 @@ def collect(
 
 
 def _has_row_names(names: list[str], body: list[Row]) -> bool:
-    """R's write.table gives rows one cell more than the header: a name, distinct in each."""
+    """R and pandas give rows one cell more than the header: a number, from 1 or from 0."""
+    first = int(bool(body) and body[0][1][0] != "0")
     return (
         len(body) > 1
         and all(len(cells) == len(names) + 1 for _, cells in body)
         and any(cells[-1].strip() for _, cells in body)
-        and [cells[0] for _, cells in body] == [str(row + 1) for row in range(len(body))]
+        and [cells[0] for _, cells in body] == [str(row + first) for row in range(len(body))]
         and (names[0].lower() != "id" or _could_be_ids([cells[1] for _, cells in body]))
+    )
+
+
+def _may_be_split(format_name: str, body: list[Row]) -> bool:
+    """With commas, the surplus cell may be the second half of a decimal number."""
+    lines = [",".join(cells[1:]) for _, cells in body]
+    return (
+        format_name == "CSV"
+        and all(re.search(r"(^|,)-?[0-9]+,[0-9]+(,|$)", line) for line in lines)
+        and not any(re.search(r"(^|,)-?[0-9]+\.[0-9]+(,|$)", line) for line in lines)
     )
 
 
@@ -142,8 +156,9 @@ def _ragged(number: int, cells: list[str], header_number: int, width: int) -> In
         if len(cells) > width
         else "Remove the row if it is a note, or fill it out if the file was cut short"
     )
+    header = f"the header in row {header_number}" if header_number else "the first row"
     return InputError(
-        f"Row {number} has {counted(len(cells), 'cell')} and the header in row {header_number} "
+        f"Row {number} has {counted(len(cells), 'cell')} and {header} "
         f"has {width}. {fix}. If the columns were split wrongly, use --delimiter."
     )
 

@@ -4,6 +4,7 @@ import os
 from typing import TYPE_CHECKING
 
 from qpd.custodian.options import ReadOptions
+from qpd.custodian.readers.binary import binary_format, read_binary
 from qpd.custodian.readers.delimited import read_delimited
 from qpd.custodian.readers.encoding import as_utf8
 from qpd.custodian.readers.files import locate, read_bytes
@@ -30,11 +31,8 @@ def read_table(source: "DataSource", options: ReadOptions, build: Assembler = as
         from qpd.custodian.readers.frames import read_parquet
 
         return read_parquet(content)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            "The file is an old Excel workbook (.xls) or one with a password. "
-            "Save it as .xlsx with no password, or as CSV."
-        )
+    if format := binary_format(content):
+        return read_binary(content, format, options, build)
     notes: list[str] = []
     content = as_utf8(content, options.encoding, notes)
     format_name, rows = read_delimited(content, options.delimiter)

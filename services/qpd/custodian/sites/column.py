@@ -45,6 +45,7 @@ def read_site_column(
         return None
     part, column = found
     cells = filled_cells(column, part.table, (*habits.missing, *options.missing, "-9", "-"))
+    cells = cells.relabelled(column.labels)
     _check_filled(cells, part, cohort)
     spellings = _spellings(cells)
     pair = tuple(spellings.values())[:2]
