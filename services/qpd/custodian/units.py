@@ -92,7 +92,8 @@ def _is_shifted(old: Numbers, new: Numbers) -> bool:
     is_common = min(our_counts[0], their_counts[-1]) >= ENOUGH
     expected = min(our_counts[0] / our_counts.sum(), their_counts[-1] / their_counts.sum())
     is_missed = expected * min(len(old), len(new)) >= 5
-    return bool(ours[0] == 0 and is_common and is_missed and np.array_equal(ours + 1, theirs))
+    is_scale = len(ours) > 2 and ours[0] == 0 and np.array_equal(ours + 1, theirs)
+    return bool(is_scale and is_common and is_missed)
 
 
 def _gains_a_sign(unsigned: Numbers, signed: Numbers) -> bool:

@@ -121,7 +121,7 @@ def test_minus_nine_among_z_scores_is_missing(case, tmp_path):
     plain = pd.read_csv("A.txt", sep="\t").drop(columns="FID").rename(columns={"IID": "id"})
     plain.to_csv(tmp_path / "plain.csv", index=False)
     assert "--missing LDL_z=-9" in run.stop(f"init {tmp_path}/plain.csv")
-    run.open("A.bed --phenotypes A.txt")
+    run.open("A.bed --phenotypes A.txt --initial 399")  # The test's price adds the last row.
     result = run.ask("regression --column LDL_z --predictor rs1 --effect 3 --power 0.5")
     assert result["samples_used"] == 370
     assert result["textbook_p_value"] == pytest.approx(2.5e-7, rel=0.03)
@@ -152,7 +152,7 @@ def test_statas_files_and_its_missing_values(case):
 
 def test_redcaps_labels(case):
     run = case("stata-redcap")
-    data = run.open("redcap_labels.csv --case 'Diseases (choice=Asthma)=Checked'")
+    data = run.open("redcap_labels.csv --initial 150 --case 'Diseases (choice=Asthma)=Checked'")
     assert data["id_column"] == "Record ID"
     assert (run.values("Diseases (choice=Asthma)").sum(), run.values("Complete?").sum()) == (99, 94)
     result = run.ask(
@@ -204,7 +204,7 @@ def test_a_result_says_that_hospital_numbers_were_one_slope(case, tmp_path):
     run, random = case("units"), np.random.default_rng(1)
     frame = pd.read_csv("A.csv").assign(hospital=random.integers(101, 121, 200))
     frame.assign(**{"Weight, kg": random.normal(70, 9, 200)}).to_csv(tmp_path / "a.csv")
-    run.open(f"{tmp_path}/a.csv")
+    run.open(f"{tmp_path}/a.csv --initial 150")
     test = "regression --column height --effect 3 --power 0.5 --covariates hospital"
     result = run.ask(f"{test} --predictor ldl --covariates 'Weight, kg'")
     assert result["measure"].endswith("adjusted for hospital, Weight, kg")

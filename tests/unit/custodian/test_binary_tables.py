@@ -1,6 +1,7 @@
 """Stata, SPSS, SAS, .xls and .ods.
 
 tests/data/formats holds the four simulated people of PEOPLE, as xlwt and ReadStat wrote them.
+ReadStat writes no date formats, so the .sas7bdat file has its dates as text.
 """
 
 import datetime
@@ -118,14 +119,15 @@ def test_spss_labels_and_missing_values(shelf, tmp_path):
 
 def test_stata_labels_are_matched_to_the_ledger_and_tagged_values_are_missing(shelf, tmp_path):
     shelf.add("id,smoker,grade,bmi\na,0,1,20.5\nb,1,3,22.5\nc,1,2,23.5\n")
-    frame = ANSWERS[["id", "smoker", "grade"]].assign(bmi=[21.5, "a", 25.0, "b"])
+    frame = ANSWERS[["id", "smoker", "grade"]].assign(bmi=[21.5, "a", 25.0, "b"], born=[1.0, 900, 20, 7000])
     pyreadstat.write_dta(
         frame,
         path := tmp_path / "a.dta",
         variable_value_labels={name: LABELS[name] for name in ("smoker", "grade")},
         missing_user_values={"bmi": ["a", "b"]},
+        variable_format={"born": "%tdDD/NN/CCYY"},
     )
-    shelf.add(path)
+    assert "Left out 'born': it holds dates" in notes(shelf.add(path))
     assert shelf.values("smoker")[3:] == [1, 0, None, 0]
     assert shelf.values("grade")[3:] == [1, 2, 3, 3]
     assert shelf.values("bmi")[3:] == [21.5, None, 25, None]

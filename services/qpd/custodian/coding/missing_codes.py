@@ -61,7 +61,8 @@ def _negative_codes(name: str, distinct: Numbers, counts: Counts) -> list[float]
         return []
     if rest[0] - codes[-1] > rest[-1] - rest[0] and counts.sum() >= 10:
         return codes
-    if rest[0] - codes[-1] > 5 * _spacing(rest[:11]) and counts.sum() >= 30:
+    steps = 15 if counts[:size].sum() == 1 else 5
+    if rest[0] - codes[-1] > steps * _spacing(rest[:11]) and counts.sum() >= 30:
         return codes
     step = np.gcd.reduce(np.minimum(rest, 1e15).astype(np.int64)) if _are_whole(rest) else 0
     # A true tail thins out: it does not skip a value and then hold several people.

@@ -7,12 +7,17 @@ import datetime
 import io
 import json
 import math
+import re
 import resource
 import sys
 from contextlib import suppress
 from typing import Any
 
 _MOST_MEMORY = 8 * 2**30
+_DATE_AND_TIME = re.compile("%-?t[cC]|DATETIME|DATEAMPM|[BE]8601D[TNZ]|NLDATM|YMDHMS")
+_DATE = re.compile(
+    "%-?t?d|[AEJS]?DATE|YYMM|MMDDYY|DDMMYY|MONYY|MOYR|[BE]8601DA|NLDATE|WEEKDAT|WORDDAT|JULIAN"
+)
 
 
 def _text(value: object, decimal: str = ".") -> str:
@@ -34,7 +39,14 @@ def _dataset(content: bytes, suffix: str, encoding: str) -> dict[str, Any]:
     import pyreadstat
 
     read = getattr(pyreadstat, f"read_{suffix}")
-    data, about = read(io.BytesIO(content), output_format="dict", encoding=encoding or None)
+    options = {"output_format": "dict", "encoding": encoding or None}
+    formats = read(io.BytesIO(content), metadataonly=True, **options)[1].original_variable_types
+    # pyreadstat knows only the commonest formats, and would give other dates as plain numbers.
+    times = [text for text in set(formats.values()) if _DATE_AND_TIME.match(text or "")]
+    dates = [text for text in set(formats.values()) - set(times) if _DATE.match(text or "")]
+    data, about = read(
+        io.BytesIO(content), extra_datetime_formats=times, extra_date_formats=dates, **options
+    )
     columns = []
     for name, values in data.items():
         stored = about.readstat_variable_types[name]
