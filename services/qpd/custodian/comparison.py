@@ -29,7 +29,7 @@ class Comparison:
     """Offer it each column that the ledger already has, and then call `finish`."""
 
     def __init__(self, earlier: Sequence[DepositReader], options: ReadOptions) -> None:
-        self._earlier = sorted(earlier, key=lambda each: each.manifest.erased - each.manifest.rows)
+        self._earlier = sorted(earlier, key=lambda each: -each.manifest.remaining)
         self._confirmed = set(map(variable_key, options.confirm))
         self._declared = set(map(variable_key, options.kinds))
         self._recoded = set(map(variable_key, options.cases))
@@ -88,7 +88,7 @@ class Comparison:
 
     @staticmethod
     def _stored(reader: DepositReader, key: str) -> Numbers:
-        rows = min(reader.manifest.rows - reader.manifest.erased, _MOST_ROWS)
+        rows = min(reader.manifest.remaining, _MOST_ROWS)
         entry = reader.find(key)
         return unpack(entry.coding, reader.values(entry), rows) if entry else np.full(rows, np.nan)
 

@@ -114,7 +114,7 @@ class RowSample:
         """Raises Refused, or returns notes on matches too few to be sure of."""
         notes = []
         for number, reader in enumerate(earlier, start=1):
-            if not (rows := reader.manifest.rows - reader.manifest.erased):
+            if not (rows := reader.manifest.remaining):
                 continue
             match = _Match(self._rows, rows)
             for coding, stored in self._columns:

@@ -119,7 +119,9 @@ def test_spss_labels_and_missing_values(shelf, tmp_path):
 
 def test_stata_labels_are_matched_to_the_ledger_and_tagged_values_are_missing(shelf, tmp_path):
     shelf.add("id,smoker,grade,bmi\na,0,1,20.5\nb,1,3,22.5\nc,1,2,23.5\n")
-    frame = ANSWERS[["id", "smoker", "grade"]].assign(bmi=[21.5, "a", 25.0, "b"], born=[1.0, 900, 20, 7000])
+    frame = ANSWERS[["id", "smoker", "grade"]].assign(
+        bmi=[21.5, "a", 25.0, "b"], born=[1.0, 900, 20, 7000]
+    )
     pyreadstat.write_dta(
         frame,
         path := tmp_path / "a.dta",

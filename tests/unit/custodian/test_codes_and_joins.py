@@ -30,7 +30,7 @@ Z_SCORES = RANDOM.normal(0, 1, 400).round(3)
         (Z_SCORES, [-9], 1),
         (Z_SCORES, [-99, -9], 3),
         (Z_SCORES * 6, [-9], 20),
-        (AGES * 25, [999], 30),
+        (AGES * 25, [999], 60),
     ],
 )
 def test_a_code_for_no_answer_is_found(values, codes, people):
@@ -79,7 +79,14 @@ def table(name, cells, start, plink=False):
         ("sex", "female male", "1 2 0", (False, True), {}, [1, 0, None]),
         ("sex", "male", "2 1", (False, True), {}, [1, 0]),
         ("sex", "1 2 -9", "F M", (True, False), {}, [2, 1]),
-        ("sex", "female male", "1 2", (False, False), {}, "--case sex=VALUE with its word for 'male'"),
+        (
+            "sex",
+            "female male",
+            "1 2",
+            (False, False),
+            {},
+            "--case sex=VALUE with its word for 'male'",
+        ),
         ("sex", "1 2", "male female", (False, False), {}, "--case sex=VALUE"),
         ("sex", "female male", "M F", (False, False), {"cases": {"sex": "F"}}, "cannot change"),
         ("sex", "0 1", "1 2", (True, True), {}, "'2' is new"),
