@@ -14,7 +14,7 @@ from qpd.custodian.options import ReadOptions
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.storage.packing import unpack
 from qpd.custodian.storage.reader import KEPT_OPEN, DepositReader
-from qpd.custodian.units import ENOUGH, other_units, units_doubt
+from qpd.custodian.units import ENOUGH, OFFSET, other_units, units_doubt
 from qpd.custodian.wording import quoted
 from qpd.stats.variables import variable_key
 
@@ -61,7 +61,13 @@ class Comparison:
         for old in self._groups(variable_key(name)) if len(new) else ():
             if not unlike and variable_key(name) not in self._declared:
                 _check_for_codes(name, old, new)
-            if not (difference := other_units(name, old, new)):
+            if (difference := other_units(name, old, new)) == OFFSET:
+                self.notes.append(
+                    f"{quoted(name)} has the spread of earlier deposits, about another centre. "
+                    "Check that neither was centred or standardised."
+                )
+                return
+            if not difference:
                 if unlike:
                     self.notes.append(
                         f"{quoted(name)} is like one earlier deposit's, and far from another's. "

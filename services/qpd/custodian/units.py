@@ -41,6 +41,8 @@ _FACTORS = (
 """Each with the names that it suits."""
 
 _MULTIPLE, _SIGNS, _SPREAD, _SHIFTED = "multiple", "signs", "spread", "shifted"
+OFFSET = "offset"
+"""Only the origin differs, which no test within sites can see."""
 
 
 def other_units(name: str, old: Numbers, new: Numbers) -> str | None:
@@ -51,8 +53,9 @@ def other_units(name: str, old: Numbers, new: Numbers) -> str | None:
         return None  # Principal components have no units, and are meant to tell sites apart.
     if _are_codes(old) and _are_codes(new):
         return _SHIFTED if _is_shifted(old, new) else None
-    if _gains_a_sign(old, new) or _gains_a_sign(new, old):
-        return _SIGNS
+    for unsigned, signed in ((old, new), (new, old)):
+        if _gains_a_sign(unsigned, signed):
+            return OFFSET if _is_offset(unsigned, signed) else _SIGNS
     if max(np.mean(old < 0), np.mean(new < 0)) < 0.05:
         return _MULTIPLE if _is_multiple(name, old[old > 0], new[new > 0]) else None
     narrow, wide = sorted(map(_spread, (old, new)))
@@ -105,6 +108,14 @@ def _gains_a_sign(unsigned: Numbers, signed: Numbers) -> bool:
     # The chance that the negative values would all fall in one file, if the files were alike.
     log_chance = negative * math.log(len(signed) / (len(signed) + len(unsigned)))
     return negative >= max(0.15 * len(signed), 3) and log_chance < math.log(1e-5)
+
+
+def _is_offset(unsigned: Numbers, signed: Numbers) -> bool:
+    """Logs of values so far from 0 would have a far smaller spread."""
+    if len(signed) < ENOUGH or (abs(signed.mean()) < 0.01 and abs(signed.std() - 1) < 0.05):
+        return False
+    narrow, wide = sorted((unsigned.std(), signed.std()))
+    return bool(wide < 1.75 * narrow and np.median(unsigned) > 5 * wide)
 
 
 def _is_multiple(name: str, old: Numbers, new: Numbers) -> bool:

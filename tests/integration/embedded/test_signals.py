@@ -199,7 +199,7 @@ def test_init_advises_and_checks_its_terms():
     assert "No outcomes are declared" in init("--dry-run").out
     assert "No outcomes" not in init("--dry-run", "--outcomes", "status").out
     assert not init("--dry-run", "--decay", 4).err
-    assert "steep on 40 rows" in init("--decay", 4, "--initial", 40, "--json").err
+    assert "steep on 40 rows" in qpd("init", "people.csv", "--decay", 4, "--initial", 40).err
 
 
 def test_adopt_says_what_changes_and_later_adds_outcomes(monkeypatch):

@@ -94,6 +94,12 @@ def test_honest_differences_pass(shelf):
         assert shelf.store.preview(later).rows == len(later)
 
 
+def test_another_centre_with_the_same_spread_gets_a_note(shelf):
+    shelf.add(people())
+    centred = people(seed=1).assign(height=lambda frame: frame.height - 170)
+    assert "'height' has the spread of earlier deposits" in notes(shelf.add(centred))
+
+
 def test_mirrored_shares_alone_get_a_note(shelf):
     first, second = (people(seed=seed)[["id", "crp"]] for seed in (0, 1))
     shelf.add(first.assign(smoker=[1] * 30 + [0] * 170))
