@@ -54,7 +54,15 @@ def open_cohort(source: "DataSource", options: ReadOptions, habits: Habits) -> C
             tables.append(each)
     if not genotype_paths and not tables:
         raise InputError("Give at least one file to read.")
-    tables = _each_once([*tables, *_each_once(options.phenotypes)])
+    for each in _each_once(options.phenotypes):
+        if not isinstance(each, Path) or not genotype_format(each):
+            tables.append(each)
+        elif each not in genotype_paths:
+            raise InputError(
+                f"--phenotypes takes a table, and was given {quoted(each.name)} or a file of its "
+                "set. Give genotype files with no option."
+            )
+    tables = _each_once(tables)
     if genotype_paths:
         cohort = _genotype_cohort(genotype_paths, tables, options, habits)
     else:

@@ -34,6 +34,9 @@ if TYPE_CHECKING:
 
 Sink = Callable[[Coding, bool, bytes], None]
 
+_PLINKS_PHENOTYPE = ("phenotype", "pheno1")
+"""What a .fam file's is called here, and what PLINK 2 calls it."""
+
 
 @dataclass(frozen=True, slots=True)
 class Taken:
@@ -215,11 +218,15 @@ class _Intake:
         declared = set(map(variable_key, self._options.kinds))
         for coding in [new for new in self._new_columns if new.kind != "genotype"][:100]:
             close = nearest(coding.name, absent[:1000], cutoff=0.8)
+            if variable_key(coding.name) in _PLINKS_PHENOTYPE:
+                twins = (name for name in absent if variable_key(name) in _PLINKS_PHENOTYPE)
+                close = next(twins, close)
+            kind = "status" if coding.status else coding.kind
             if close and variable_key(coding.name) not in declared:
                 raise InputError(
                     f"The file has a new column {quoted(coding.name)} and lacks {quoted(close)}. "
                     "If they are the same, rename it. If not, give "
-                    f"{flag('kind', f'{coding.name}={coding.kind}')}."
+                    f"{flag('kind', f'{coding.name}={kind}')}."
                 )
         if lacking := self._habits.variables - self._shared:
             self._notes.append(

@@ -103,7 +103,7 @@ def _gains_a_sign(unsigned: Numbers, signed: Numbers) -> bool:
     if len(unsigned) < ENOUGH or unsigned.min() < 0:
         return False
     negative = int(np.count_nonzero(signed < 0))
-    if negative and np.median(unsigned) - signed.max() > 5 * _spread(unsigned) > 0:
+    if negative and np.median(unsigned) - signed.max() > 3 * _spread(unsigned) > 0:
         return True
     # The chance that the negative values would all fall in one file, if the files were alike.
     log_chance = negative * math.log(len(signed) / (len(signed) + len(unsigned)))

@@ -78,6 +78,10 @@ def table(name, cells, start, plink=False):
     [
         ("sex", "female male", "1 2 0", (False, True), {}, [1, 0, None]),
         ("sex", "male", "2 1", (False, True), {}, [1, 0]),
+        ("sex", "M", "2 1", (False, True), {}, [1, 0]),
+        ("sex", "M", "male", (False, False), {}, [0]),
+        ("sex", "0 1", "1 0 2", (False, True), {"kinds": {"sex": "status"}}, [0, None, 1]),
+        ("smoking", "never former current", "1 2 3", (False, False), {}, "codes for the other"),
         ("sex", "1 2 -9", "F M", (True, False), {}, [2, 1]),
         (
             "sex",
@@ -116,6 +120,12 @@ def test_a_variable_keeps_one_meaning(shelf, name, first, second, is_plink, opti
         assert shelf.values(name)[len(first.split()) :] == expected
 
 
+@pytest.mark.parametrize("date", ["4 Mar 2020", "04mar2020", "March 4, 2020", "43894", "20200304"])
+def test_a_date_is_no_variable_however_it_is_written(shelf, date):
+    deposit = shelf.add(pd.DataFrame({"visit_date": [date] * 2, "income": [43894, 20200304]}))
+    assert [variable.name for variable in deposit.variables()] == ["income"]
+
+
 def test_a_plain_table_of_ones_follows_the_ledger_and_says_so(shelf):
     shelf.add(table("status", "0 1", 0))
     assert "holds only 1, which is the case" in notes(shelf.add(table("status", "1 1", 9)))
@@ -149,6 +159,14 @@ def test_the_same_iid_in_another_family_is_another_person(shelf, tmp_path):
     bed = write_plink(tmp_path / "set", fam, ["1 rs1 0 100 A G"], [[0, 1, 2]])
     shelf.add(bed, phenotypes=shelf.file("FID IID x\nb 2 2.5\nz 3 9.5\na 1 1.5\n"))
     assert shelf.values("x") == [1.5, 2.5, None]
+
+
+def test_plinks_two_names_for_its_phenotype_do_not_make_two_variables_unasked(shelf, tmp_path):
+    fam = ["a a 0 0 1 1", "b b 0 0 2 2"]
+    bed = write_plink(tmp_path / "set", fam, ["1 rs1 0 100 A G"], [[0, 1]])
+    shelf.add(bed, phenotypes=bed.with_suffix(".fam"))
+    with pytest.raises(InputError, match="new column 'PHENO1' and lacks 'phenotype'"):
+        shelf.add("#IID SEX PHENO1\nc 1 2\nd 2 1\n")
 
 
 def test_numbered_people_with_no_header_are_known_by_their_genotypes(shelf, tmp_path):

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from qpd import Ledger
 from qpd.custodian.intake import take_corrections
 from qpd.custodian.options import ReadOptions
-from qpd.errors import InputError
+from qpd.errors import InputError, Refused
 from tests.support.deposits import notes
 from tests.support.needs import shared_file
 
@@ -126,6 +127,16 @@ def test_real_cohorts_pass_however_they_are_split(shelf, file, split):
     shelf.add(frame)
     for part in parts[1:]:
         assert shelf.store.preview(part[frame.columns]).rows == len(part)
+
+
+def test_erased_people_are_refused_by_name_and_their_empty_rows_match_nobody(tmp_path):
+    with Ledger.create(tmp_path / "ledger", people(60)) as ledger:
+        ledger.erase(list(people(60).id[:20]))
+        with pytest.raises(Refused, match=r"erased the people with 1 ID .*'s0-3'.*Leave them out"):
+            ledger.deposit(pd.concat([people(5, 1), people(60)[3:4]]))
+        blank = people(40, 2).set_index("id").astype(float)
+        blank[:1] = np.nan
+        assert "same values" not in "".join(ledger.deposit(blank).data.notes)
 
 
 def correct(shelf, source, **options):

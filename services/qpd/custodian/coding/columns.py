@@ -29,9 +29,14 @@ _PARENTS = ("pat", "mat")
 
 _Answer = TypeVar("_Answer")
 
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
-    r"[0-9]{1,4}([-/.])([0-9]{1,2}|[A-Za-z]{3})\1[0-9]{1,4}([T ].*)?|[0-9]{1,2}:[0-9]{2}(:.*)?"
+    r"[0-9]{1,4}([-/.])([0-9]{1,2}|[a-z]{3})\1[0-9]{1,4}([T ].*)?|[0-9]{1,2}:[0-9]{2}(:.*)?"
+    rf"|([0-9]{{1,2}}\.? ?{_MONTH}|{_MONTH} [0-9]{{1,2}},?) ?[0-9]{{2,4}}([T :].*)?",
+    re.IGNORECASE,
 )
+_DAY_NUMBER = re.compile(r"[1-5][0-9]{4}(\.[0-9]+)?|(19|20)[0-9]{2}[01][0-9][0-3][0-9]")
+"""A spreadsheet's count of days, or a date such as 20200304."""
 
 
 class ColumnCoder:
@@ -93,7 +98,7 @@ class ColumnCoder:
             sexes = code_sex(cells, known, self._table.is_plink or kind == "status")
             if isinstance(sexes, Coded):
                 return sexes
-            cells, kind = sexes, kind if sexes.texts == cells.texts else None
+            cells, kind = sexes, None if known and known.kind == "category" else kind
         elif kind is None and (coded := self._as_the_format_says(cells, known)):
             return coded
         return self._by_kind(cells, known, kind)
@@ -120,7 +125,8 @@ class ColumnCoder:
         """A case status, where the format settles its codes and the ledger has one."""
         said = self._table.kinds.get(variable_key(cells.name))
         held = set(map(label_key, cells.texts[:10]))
-        if known and (known.kind == "genotype" or len(known.levels) not in (1, 2)):
+        is_two_valued = not known or (known.kind != "genotype" and len(known.levels) in (1, 2))
+        if said != "status" and not is_two_valued:
             return None
         if known and known.kind == "category" and not names_a_case(known.labels):
             return None
@@ -173,7 +179,8 @@ def _by_key(given: Mapping[str, _Answer]) -> dict[str, _Answer]:
 def _reason_to_skip(cells: Cells) -> str | None:
     if names.is_identifying(cells.name) and 2 * len(cells.texts) > cells.counts().sum():
         return "it identifies people"
-    if all(map(_DATE.fullmatch, cells.texts[:1000])):
+    is_numbered = names.is_date(cells.name) and all(map(_DAY_NUMBER.fullmatch, cells.texts[:1000]))
+    if is_numbered or all(map(_DATE.fullmatch, cells.texts[:1000])):
         return "it holds dates or times"
     return None
 

@@ -190,5 +190,13 @@ def _check_new_labels(
             f"{quoted(known.levels[1])}. Give {cells.missing_flag(cells.texts[place])} if it "
             f"means missing, or {cells.kind_flag('category')} if it is a true third group.",
         )
+    here, there = ({text.isdecimal() for text in texts} for texts in (keys, known.labels))
+    if not declared and here.isdisjoint(there):
+        raise cells.error(
+            place,
+            f"is new, and earlier deposits hold {listed(known.levels)}: one may be codes for the "
+            f"other. Write this column as they did, or give {cells.kind_flag('category')} if "
+            "these are further groups.",
+        )
     added = [cells.texts[keys.index(key)] for key in new]
     notes.append(f"{quoted(cells.name)} has {listed(known.levels)}, and gains {listed(added)}.")

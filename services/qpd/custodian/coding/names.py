@@ -72,6 +72,10 @@ def is_component(name: str) -> bool:
     return bool(re.fullmatch("(pca?|ev|mds)[0-9]+", _letters(name)))
 
 
+def is_date(name: str) -> bool:
+    return bool(re.fullmatch("date.*|.*date|dob|birthday", _letters(name)))
+
+
 def is_sex(name: str) -> bool:
     return bool(_SEX.fullmatch(_letters(name)))
 

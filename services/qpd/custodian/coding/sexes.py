@@ -31,10 +31,16 @@ def code_sex(cells: Cells, known: Coding | None, is_plink: bool) -> Coded | Cell
     """The coded column, or the cells to code as any other column's."""
     keys = [label_key(text) for text in cells.texts]
     stored = stored_sexes(known) if known else {}
+    # A ledger that has seen one sex keeps its own word for it.
+    words = {sex_named(label): label for label in known.labels} if known else {}
     if all(key in _WORDS for key in keys):
         if known and len(stored) == 2 and (is_plink or known.kind == "number"):
             values = cells.spread([stored[_WORDS[key]] for key in keys])
             return Coded(known, values, "matched to the sexes of earlier deposits")
+        if len(stored) == 1:
+            return cells.relabelled(
+                {key: words[_WORDS[key]] for key in keys if _WORDS[key] in words}
+            )
         return cells
     if not (is_plink and _PLINK.keys() >= set(keys)) or ("0" in keys and "2" not in keys):
         return cells
@@ -47,7 +53,7 @@ def code_sex(cells: Cells, known: Coding | None, is_plink: bool) -> Coded | Cell
         return Coded(known, values, _AS_IN_PLINK)
     coded = cells.without(lambda text: not _PLINK[label_key(text)])
     if known.kind == "category" and stored:
-        return coded.relabelled({key: sex for key, sex in _PLINK.items() if sex})
+        return coded.relabelled({key: words.get(sex, sex) for key, sex in _PLINK.items() if sex})
     return coded
 
 

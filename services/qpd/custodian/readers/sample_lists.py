@@ -58,6 +58,8 @@ def read_sample(name: str, lines: Sequence[Line]) -> SampleList:
             cells = [{"0": "1", "1": "2"}.get(text, text) for text in column.cells()]
             column.chunks = [SEPARATOR.join(cells)]
             found.kinds[key] = "status"
+        elif kinds[key] == "D":
+            found.kinds[key] = "category"
     return found
 
 
