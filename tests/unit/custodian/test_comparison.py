@@ -131,7 +131,7 @@ def test_real_cohorts_pass_however_they_are_split(shelf, file, split):
 
 def test_erased_people_are_refused_by_name_and_their_empty_rows_match_nobody(tmp_path):
     with Ledger.create(tmp_path / "ledger", people(60)) as ledger:
-        ledger.erase(list(people(60).id[:20]))
+        ledger.erase(["s0-3"])
         with pytest.raises(Refused, match=r"erased the people with 1 ID .*'s0-3'.*Leave them out"):
             ledger.deposit(pd.concat([people(5, 1), people(60)[3:4]]))
         blank = people(40, 2).set_index("id").astype(float)
