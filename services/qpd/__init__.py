@@ -8,7 +8,15 @@ from qpd.errors import InputError, IntegrityError, QpdError, Refused, Unavailabl
 if TYPE_CHECKING:
     from qpd.audit.receipts import Verified
     from qpd.audit.result import AuditResult, Finding
-    from qpd.client.answers import Changed, Confirmation, Deposited, HistoryEntry, Outcome, Status
+    from qpd.client.answers import (
+        Changed,
+        Confirmation,
+        Deposited,
+        HistoryEntry,
+        Offered,
+        Outcome,
+        Status,
+    )
     from qpd.client.asking import log_level
     from qpd.client.auditing import audit_file
     from qpd.client.ledger import Ledger
@@ -30,6 +38,7 @@ __all__ = [
     "IntegrityError",
     "Ledger",
     "Menu",
+    "Offered",
     "Outcome",
     "QpdError",
     "Quote",

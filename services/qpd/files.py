@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from qpd.errors import IntegrityError, Unavailable
 
@@ -23,10 +24,17 @@ def touch_private(path: Path) -> None:
 
 def write_private(path: Path, content: bytes, *, replace: bool = True) -> None:
     """With `replace` off, raises FileExistsError rather than overwrite."""
+    with private_file(path, replace=replace) as file:
+        file.write(content)
+
+
+@contextmanager
+def private_file(path: Path, *, replace: bool = True) -> Iterator[BinaryIO]:
+    """It gets its name only if the block ends well."""
     descriptor, temporary = tempfile.mkstemp(dir=path.parent, prefix=".writing-")
     try:
         with os.fdopen(descriptor, "wb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         if replace:
@@ -47,11 +55,14 @@ def sync_folder(path: Path) -> None:
 
 
 @contextmanager
-def folder_lock(path: Path) -> Iterator[None]:
-    """Wait for the folder's exclusive lock. The kernel releases it if the holder is killed."""
+def folder_lock(path: Path, wait: bool = True) -> Iterator[None]:
+    """The folder's exclusive lock. The kernel releases it if the holder is killed.
+
+    Without `wait`, raises BlockingIOError if another has it.
+    """
     descriptor = os.open(path, os.O_RDONLY)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
         yield
     finally:
         os.close(descriptor)

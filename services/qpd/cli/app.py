@@ -16,6 +16,7 @@ from qpd.cli import (
     demo_kafka,
     history,
     members,
+    offer,
     prices,
     replicate,
     requests,
@@ -54,7 +55,7 @@ def build_app() -> Typer:
         false discoveries stay bounded over all of them. Try `qpd demo`.
         """
 
-    for area in (demo, data, changes, members, rules, prices, requests, replicate, history):
+    for area in (demo, data, offer, changes, members, rules, prices, requests, replicate, history):
         area.register(app)
     for area in (auditing, serving, streaming, restore, acls, research, demo_kafka):
         area.register(app)

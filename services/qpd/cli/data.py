@@ -133,7 +133,7 @@ def deposit(
     member: Annotated[str, Option(metavar="NAME", help="Who gets the credits.")] = "manager",
     dry_run: DryRun = False,
 ) -> None:
-    """Store a member's rows, for one credit each."""
+    """Store a member's rows, or its package from `qpd offer`, for one credit each."""
     from qpd.cli.views import count, show_data
 
     with session.open() as ledger:
@@ -143,8 +143,8 @@ def deposit(
     show_data(made.data, every_column=dry_run)
     credits = count(made.credits, "credit")
     if dry_run:
-        return say(f"{member} would get {credits}. Nothing was stored.")
-    return say(f"{member} got {credits} (event {made.event}).")
+        return say(f"{made.member} would get {credits}. Nothing was stored.")
+    return say(f"{made.member} got {credits} (event {made.event}).")
 
 
 def variables(

@@ -103,6 +103,13 @@ class Deposited(Reply):
     """From 1, for the founding deposit."""
 
 
+class Offered(Reply):
+    member: str
+    rows: int
+    data: DataSummary
+    output: str | None = Field(description="The package. Null if the files were only checked.")
+
+
 class Changed(Reply, ChangeSummary):
     """`event` is null after a dry run, or if nothing had to change."""
 

@@ -4,10 +4,11 @@ import os
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from math import isfinite
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 
 from qpd.client import changes, deposits
-from qpd.client.answers import Changed, Confirmation, Deposited, Outcome
+from qpd.client.answers import Changed, Confirmation, Deposited, Offered, Outcome
 from qpd.client.asking import RequestOptions, new_id, request_of
 from qpd.client.connection import Address, connect, execute, held_state, key_for, safe_to_retry
 from qpd.client.new_keys import new_key
@@ -157,10 +158,36 @@ class Ledger(LedgerReplicator):
         site_column: str | None = None,
         dry_run: bool = False,
     ) -> Deposited:
-        """Store rows and credit the member with one credit each. Needs the custodian's folder."""
+        """Store rows and credit the member with one credit each. Needs the custodian's folder.
+
+        `data` may be a package from `offer`. Its own member then gets the credits.
+        """
+        from qpd.client import offers
+
         self._refresh()
         reading = (reading or ReadOptions()).with_sites(site, site_column)
+        if package := offers.offer_among(data):
+            with offers.opened(self._connection, package, member, reading) as offered:
+                return deposits.deposit(self._connection, *offered, dry_run=dry_run)
         return deposits.deposit(self._connection, data, member, reading, dry_run=dry_run)
+
+    def offer(
+        self,
+        data: DataSource,
+        output: Folder | None,
+        *,
+        member: str | None = None,
+        reading: ReadOptions | None = None,
+    ) -> Offered:
+        """Check files against the catalogue, and write a package for the custodian to deposit.
+
+        With no `output`, they are only checked.
+        """
+        from qpd.client import offers
+
+        self._refresh()
+        target, reading = None if output is None else Path(output), reading or ReadOptions()
+        return offers.offer(self._connection, data, self._acting(member), reading, target)
 
     def amend(
         self,

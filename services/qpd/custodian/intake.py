@@ -44,6 +44,7 @@ class Taken:
     salt: str
     people: bytes
     sites: bytes
+    site_notes: list[str]
 
 
 def take_in(
@@ -81,7 +82,7 @@ def take_in(
     intake.check()
     choice = chooser.choose(member, order) if chooser else Choice([], [])
     details = Details(summary=intake.summary(choice), habits=intake.habits())
-    return Taken(details, _derive(secret, "salt").hex(), people, choice.places)
+    return Taken(details, _derive(secret, "salt").hex(), people, choice.places, choice.notes)
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,8 @@ import re
 
 from nacl.bindings import crypto_core_ed25519_is_valid_point, crypto_sign_open
 from nacl.exceptions import CryptoError
-from nacl.signing import SigningKey
+from nacl.public import SealedBox
+from nacl.signing import SigningKey, VerifyKey
 
 from qpd.errors import InputError
 
@@ -22,6 +23,10 @@ class PrivateKey:
 
     def sign(self, message: bytes) -> str:
         return self._key.sign(message).signature.hex()
+
+    def decrypt(self, sealed: bytes) -> bytes:
+        """What `encrypt_to` made for this key. Raises `CryptoError` for anything else."""
+        return SealedBox(self._key.to_curve25519_private_key()).decrypt(sealed)
 
     def to_pem(self) -> str:
         return _to_pem("PRIVATE KEY", _PRIVATE_PREFIX + bytes(self._key))
@@ -40,6 +45,12 @@ def verify(public_key: str, message: bytes, signature: str) -> bool:
     except (CryptoError, ValueError):
         return False
     return True
+
+
+def encrypt_to(public_key: str, message: bytes) -> bytes:
+    """A sealed box, for the X25519 form of a signing key."""
+    recipient = VerifyKey(bytes.fromhex(public_key)).to_curve25519_public_key()
+    return SealedBox(recipient).encrypt(message)
 
 
 def check_public_key(public_key: str) -> str:

@@ -82,6 +82,11 @@ def test_the_page_on_replication(tmp_path):
     assert len(again.splitlines()) == results.count("gwas-")
 
 
+def test_the_page_on_offers(tmp_path):
+    shown = run(tmp_path, "bash", "-euc", "\n".join(blocks("docs/offers.md", "sh")))
+    assert all(quoted.strip() in shown for quoted in blocks("docs/offers.md", "text"))
+
+
 def test_the_python_page(tmp_path):
     shown = run(tmp_path, sys.executable, "-c", "\n".join(blocks("docs/python.md", "python")))
     assert shown.startswith("True ")

@@ -40,6 +40,15 @@ def locate(source: str | os.PathLike[str]) -> Path:
         return path if path.is_file() else next(filter(Path.is_file, sets), path)
 
 
+def files_of(path: Path) -> list[Path]:
+    """A located file, and after it the others of its set that are there."""
+    suffixes = (
+        each for each, main in (_MAIN_SUFFIXES | _COMPANIONS).items() if main == path.suffix
+    )
+    others = (path.with_suffix(each) for each in suffixes if each != path.suffix)
+    return [path, *filter(Path.is_file, others)]
+
+
 def genotype_format(path: Path) -> str | None:
     if path.suffix in _FORMATS:
         return _FORMATS[path.suffix]

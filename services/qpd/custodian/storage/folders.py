@@ -7,7 +7,7 @@ import secrets
 import shutil
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from qpd.custodian.storage.change import (
@@ -18,8 +18,10 @@ from qpd.custodian.storage.change import (
 from qpd.custodian.storage.manifest import Manifest, folder_name, read_manifest
 from qpd.custodian.storage.writer import synchronize
 from qpd.errors import IntegrityError, Unavailable
+from qpd.files import folder_lock
 
 _DEPOSIT_FOLDER = re.compile(r"([0-9]{6,})-([0-9a-f]{64})")
+_GUEST = "offer-"
 _UNFINISHED = "unfinished-"
 
 
@@ -87,6 +89,17 @@ class StoreFolders:
             )
         self._remove(self._folders()[digest])
 
+    @contextmanager
+    def guest_folder(self) -> Iterator[Path]:
+        """For an offer's files while they are read. After a kill, the next writer deletes it."""
+        folder = self.folder / f"{_GUEST}{secrets.token_hex(8)}"
+        with ExitStack() as stack:
+            with self.lock(), self._writing():
+                folder.mkdir(mode=0o700)
+                stack.enter_context(folder_lock(folder))
+                stack.callback(shutil.rmtree, folder, ignore_errors=True)
+            yield folder
+
     def _folders(self) -> dict[str, Path]:
         """By digest. An unfinished change's come first, so that none is missed as it moves."""
         found: dict[str, Path] = {}
@@ -149,6 +162,9 @@ class StoreFolders:
     def _sweep(self) -> None:
         for leftover in self.folder.glob(f"{_UNFINISHED}*"):
             shutil.rmtree(leftover)
+        for guest in self.folder.glob(f"{_GUEST}*"):
+            with suppress(BlockingIOError, FileNotFoundError), folder_lock(guest, wait=False):
+                shutil.rmtree(guest)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
