@@ -8,13 +8,23 @@ from qpd.errors import InputError, IntegrityError, QpdError, Refused, Unavailabl
 if TYPE_CHECKING:
     from qpd.audit.receipts import Verified
     from qpd.audit.result import AuditResult, Finding
-    from qpd.client.answers import Changed, Confirmation, Deposited, HistoryEntry, Outcome, Status
+    from qpd.client.answers import (
+        Changed,
+        Confirmation,
+        Deposited,
+        HistoryEntry,
+        Offered,
+        Outcome,
+        Status,
+    )
     from qpd.client.asking import log_level
     from qpd.client.auditing import audit_file
     from qpd.client.ledger import Ledger
     from qpd.client.proving import verify_receipt
     from qpd.custodian.options import DataSummary, ReadOptions
     from qpd.ledger.quotes import Menu, Quote
+    from qpd.replication.plan import ReplicationPlan
+    from qpd.replication.results import Replication
 
 __all__ = [
     "AuditResult",
@@ -28,11 +38,14 @@ __all__ = [
     "IntegrityError",
     "Ledger",
     "Menu",
+    "Offered",
     "Outcome",
     "QpdError",
     "Quote",
     "ReadOptions",
     "Refused",
+    "Replication",
+    "ReplicationPlan",
     "Status",
     "Unavailable",
     "Verified",
@@ -51,6 +64,8 @@ _MODULES = {
     "log_level": "client.asking",
     "Menu": "ledger.quotes",
     "Quote": "ledger.quotes",
+    "Replication": "replication.results",
+    "ReplicationPlan": "replication.plan",
     "DataSummary": "custodian.options",
     "ReadOptions": "custodian.options",
 }

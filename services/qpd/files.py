@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from qpd.errors import InputError, IntegrityError, Unavailable
 
@@ -42,11 +43,18 @@ def touch_private(path: Path) -> None:
 
 def write_private(path: Path, content: bytes, *, replace: bool = True) -> None:
     """With `replace` off, raises FileExistsError rather than overwrite."""
+    with private_file(path, replace=replace) as file:
+        file.write(content)
+
+
+@contextmanager
+def private_file(path: Path, *, replace: bool = True) -> Iterator[BinaryIO]:
+    """It gets its name only if the block ends well."""
     need_posix()
     descriptor, temporary = tempfile.mkstemp(dir=path.parent, prefix=".writing-")
     try:
         with os.fdopen(descriptor, "wb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         if replace:
@@ -67,12 +75,15 @@ def sync_folder(path: Path) -> None:
 
 
 @contextmanager
-def folder_lock(path: Path) -> Iterator[None]:
-    """Wait for the folder's exclusive lock. The kernel releases it if the holder is killed."""
+def folder_lock(path: Path, wait: bool = True) -> Iterator[None]:
+    """The folder's exclusive lock. The kernel releases it if the holder is killed.
+
+    Without `wait`, raises BlockingIOError if another has it.
+    """
     need_posix()
     descriptor = os.open(path, os.O_RDONLY)
     try:
-        lock_descriptor(descriptor)
+        lock_descriptor(descriptor, wait=wait)
         yield
     finally:
         os.close(descriptor)

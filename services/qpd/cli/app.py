@@ -17,7 +17,9 @@ from qpd.cli import (
     history,
     lifecycle,
     members,
+    offer,
     prices,
+    replicate,
     requests,
     restore,
     rules,
@@ -54,7 +56,9 @@ def build_app() -> Typer:
         false discoveries stay bounded over all of them. Try `qpd demo`.
         """
 
-    for area in (demo, data, changes, members, rules, lifecycle, prices, requests, history):
+    for area in (demo, data, offer, changes, members, rules, lifecycle):
+        area.register(app)
+    for area in (prices, requests, replicate, history):
         area.register(app)
     for area in (auditing, serving, streaming, restore, acls, research, demo_kafka):
         area.register(app)
