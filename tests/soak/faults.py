@@ -11,6 +11,9 @@ from kafka import OffsetAndMetadata, TopicPartition, errors
 from qpd.log.kafka.cluster import Cluster
 from tests.support.stack import eventually
 
+CODECS = ("gzip", "snappy", "lz4", "zstd")
+DEADLINES_AWAY = 3
+
 
 class Faults:
     """`brokers` is a LocalBroker, for the faults that need one."""
@@ -100,6 +103,49 @@ class Faults:
         self.load.await_service(tests=3)
         self.load.send_twice = False
 
+    def codecs_set_on_the_topics(self):
+        """They stay, so that later faults strike compressed topics."""
+        for topic, codec in zip(self.stack.broker.topics, self.draw.sample(CODECS, 4), strict=True):
+            self.stack.configure(topic, {"compression.type": codec})
+
+    def stray_compressed_records(self):
+        for topic, codec in zip(self.stack.broker.topics, self.draw.sample(CODECS, 4), strict=True):
+            self.stack.configure(topic, {"compression.type": "producer"})
+            self.load.send_stray(topic, self._ledger(), codec)
+
+    def unsigned_record_on_the_events_topic(self):
+        self.load.send_stray(self.stack.broker.events, self._ledger())
+
+    def processors_clock_a_year_ahead(self):
+        sign = self.first.trigger.with_suffix(".clock")
+        sign.touch()
+        try:
+            self.load.await_service()
+        finally:
+            sign.unlink()
+
+    def custodian_away_for_several_deadlines(self):
+        """On a ledger of its own, as a deadline this short would not outlast the other faults."""
+        self.stack.custodian.kill()
+        ledger, ids = self.stack.open_ledger(deadline_seconds=1), ["a", "b", "c", "d"]
+        for number, id in enumerate(ids):
+            ledger.request("t", column=f"x{number}", effect=0.25, power=0.8, id=id, wait=False)
+        lost = ledger.result("a", wait=True)
+        time.sleep(DEADLINES_AWAY - 1)
+        status = ledger.status()
+        assert (lost.reason, status.void, status.queued) == ("deadline", 1, 3)
+        assert status.balances["manager"] == 300 - lost.cost < 300
+        self.stack.custodian.start().await_ready()
+        assert "decided" in [ledger.result(id, wait=True).status for id in ids]
+        assert ledger.audit().ok
+        ledger.close()
+
+    def ledger_paused_and_resumed(self):
+        ledger = self.load.accounts[self._ledger()].ledger
+        ledger.pause()
+        eventually(lambda: (now := ledger.status()).queued and not now.open, "a request to wait")
+        ledger.resume()
+
     def broker_restarted(self):
         self.brokers.restart_node(self._node())
 
@@ -120,6 +166,9 @@ class Faults:
             return all(len(each["isr_nodes"]) == len(each["replica_nodes"]) for each in partitions)
 
         eventually(are_in_step, "the replicas")
+
+    def _ledger(self):
+        return self.draw.choice(list(self.load.accounts))
 
     def _node(self):
         self.await_full_strength()
@@ -153,17 +202,23 @@ class Faults:
 
 
 OF_SERVICES = {
+    "codecs_set_on_the_topics": 2,
+    "stray_compressed_records": 2,
+    "unsigned_record_on_the_events_topic": 2,
+    "processors_clock_a_year_ahead": 1,
+    "custodian_away_for_several_deadlines": 1,
+    "ledger_paused_and_resumed": 1,
     "processor_killed_before_commit": 3,
     "processor_killed_after_commit": 3,
     "processor_killed_with_a_standby": 1,
     "custodian_killed": 3,
     "second_processor_joins_and_leaves": 1,
     "processor_paused_until_replaced": 1,
-    "send_fails_inside_a_transaction": 8,
-    "answer_to_a_commit_is_lost": 8,
+    "send_fails_inside_a_transaction": 5,
+    "answer_to_a_commit_is_lost": 5,
     "state_caches_deleted": 1,
     "consumer_offsets_reset": 1,
-    "every_command_sent_twice": 8,
+    "every_command_sent_twice": 5,
 }
 OF_BROKERS = {"broker_restarted": 1, "broker_killed": 1}
 """Each with how often it comes up in a deck of 40. The slow ones come up less."""

@@ -14,11 +14,13 @@ from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from qpd.client.asking import request_of
 from qpd.messages.commands import TransferCredits
 from qpd.messages.signing import sign
-from tests.support.stack import eventually
+from tests.support.stack import PATIENCE_SECONDS, eventually
 
 MOST_WAITING = 4
 INITIAL = 400
 MEMBERS = ("manager", "north")
+STRAY = b"neither a command nor an event " * 10
+"""It is long, as a producer leaves uncompressed what would not get shorter."""
 
 
 class Account:
@@ -30,6 +32,7 @@ class Account:
         self.ledger, self.rows, self.samples = ledger, rows, INITIAL
         self.waiting = set()
         self.acknowledged = set()
+        self.unsigned = 0
         self.settled = 0
         self.last_settled = time.monotonic()
         self.longest_pause = 0.0
@@ -43,6 +46,7 @@ class Load:
         self.send_twice = False
         self._draw, self._ids = random.Random(seed), itertools.count()
         self.accounts = {}
+        self.stray_inputs = []
         used = Counter()
         # An ID is random, and every partition has to be under load.
         while len(self.accounts) < ledgers:
@@ -93,6 +97,16 @@ class Load:
             each.last_settled = time.monotonic()
         self._sending.set()
 
+    def send_stray(self, topic, ledger, codec=None):
+        """A record under a ledger's key, from a program that has no business there."""
+        options = {"compression_type": codec, "enable_idempotence": False, "acks": "all"}
+        with closing(KafkaProducer(**self._options(), **options)) as producer:
+            sent = producer.send(topic, STRAY, key=ledger.encode()).get(PATIENCE_SECONDS)
+        if topic == self.stack.broker.events:
+            self.accounts[ledger].unsigned += 1
+        elif topic != self.stack.broker.dead_letters:
+            self.stray_inputs.append((topic, sent.partition, sent.offset))
+
     def _await(self, look, what):
         eventually(lambda: self._errors or look(), f"{what} (logs in {self.stack.folder})")
         assert not self._errors, self._errors
@@ -140,7 +154,8 @@ class Load:
             consumer.assign([TopicPartition(events, n) for n in range(self.stack.partitions)])
             while not self._stop.is_set():
                 for record in itertools.chain(*consumer.poll(200).values()):
-                    if account := self.accounts.get(record.key.decode()):
+                    account = self.accounts.get(record.key.decode())
+                    if account and record.value != STRAY:
                         self._see(account, json.loads(record.value)["event"])
 
     @staticmethod

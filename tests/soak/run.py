@@ -28,6 +28,7 @@ SURVIVABLE = (
     "send_fails_inside_a_transaction",
     "answer_to_a_commit_is_lost",
     "every_command_sent_twice",
+    "ledger_paused_and_resumed",
 )
 STACKS = ("survivor", "first-victim", "second-victim")
 MOST_GROWTH = 1.1

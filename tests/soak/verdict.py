@@ -2,10 +2,11 @@
 
 import hashlib
 import json
+import time
 from collections import Counter, defaultdict
 
-from qpd.audit.auditor import audit_records
-from tests.soak.load import INITIAL
+from tests.soak.load import INITIAL, STRAY
+from tests.support.stack import eventually
 
 TURNS = ("TestGranted", "RequestRefused")
 
@@ -18,13 +19,15 @@ def check(load):
         histories[record.key.decode()].append(record.value)
     totals = Counter()
     for ledger, account in load.accounts.items():
-        records = histories[ledger]
+        records = [record for record in histories[ledger] if record != STRAY]
         events = [json.loads(record)["event"] for record in records]
         _check_one_chain(records, events)
         _check_answered_once(account, events)
         _check_charged_once(account, events)
-        result = audit_records(records)
+        _check_dates_and_pauses(events)
+        result = account.ledger.audit()
         assert result.ok, (ledger, result.findings)
+        assert sum(warning.count for warning in result.warnings) == account.unsigned
         assert list(account.ledger.records()) == records, "a client's copy differs from the topic"
         totals += Counter(
             events=len(events),
@@ -33,8 +36,29 @@ def check(load):
             charged=result.samples - INITIAL,
         )
     assert totals["charged"] > 0, "nothing was charged, so a double charge could not have shown"
-    assert not stack.read(stack.broker.dead_letters)
+    _check_dead_letters(load)
     return totals
+
+
+def _check_dead_letters(load):
+    """One for each stray record on an input topic, and no other."""
+
+    def places():
+        records = load.stack.read(load.stack.broker.dead_letters)
+        letters = [json.loads(each.value) for each in records if each.value != STRAY]
+        return [(each["topic"], each["partition"], each["offset"]) for each in letters]
+
+    if load.stray_inputs:
+        eventually(lambda: set(places()) >= set(load.stray_inputs), "the dead letters")
+    assert sorted(places()) == sorted(load.stray_inputs)
+
+
+def _check_dates_and_pauses(events):
+    assert events[-1]["time_ms"] < 1000 * (time.time() + 60), "an event is dated ahead"
+    is_paused = False
+    for kind in (event["body"]["type"] for event in events):
+        is_paused = {"LedgerPaused": True, "LedgerResumed": False}.get(kind, is_paused)
+        assert not (is_paused and kind == "TestGranted"), "a test was granted during a pause"
 
 
 def _check_one_chain(records, events):
