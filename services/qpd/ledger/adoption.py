@@ -21,6 +21,10 @@ def adopt(state: State, command: AdoptRules) -> RulesAdopted | Refusal:
         return Refusal(Reason.ALREADY_ADOPTED, {"rules": before.rules})
     if before.rules != after.rules and core.open:
         return Refusal(Reason.TESTS_OPEN, {"open": len(core.open)})
+    if before.rules != after.rules and core.queue:
+        # They were checked under the old rules, and the new ones might not be able to price them.
+        detail = "the rules cannot change while requests wait. Resume the ledger, and let them end."
+        return Refusal(Reason.TESTS_OPEN, {"open": 0}, detail)
     return RulesAdopted(previous=before.rules)
 
 

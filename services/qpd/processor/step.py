@@ -75,7 +75,7 @@ def expiry(state: State, number: int, time_ms: int, find_key: FindKey) -> tuple[
         version=1,
         ledger=state.core.ledger,
         sender=PROCESSOR,
-        # An earlier release's attempt may have been refused, and its ID cannot be used again.
+        # With the time in it, it differs from any earlier attempt that was refused.
         id=f"expire-{number}-{time_ms}",
         request=number,
         holds=state.core.terms.rules > 1 or None,

@@ -118,6 +118,15 @@ def test_under_rules_1_an_expiry_holds_nothing_and_stays_in_format_1():
     assert formats(ledger, 2) == [1, 1]
 
 
+def test_the_rules_do_not_change_under_requests_that_a_pause_holds():
+    ledger = Scenario(rules=1)
+    ledger.do(commands.PauseLedger, "manager")
+    ledger.request(id="a")
+    assert ledger.adopt().reason == "tests_open"
+    ledger.do(commands.WithdrawRequest, "north", request_id="a")
+    assert ledger.adopt().type == "RulesAdopted"
+
+
 def test_every_reader_refuses_a_grant_during_a_pause():
     ledger = Scenario()
     ledger.do(commands.PauseLedger, "manager")
