@@ -8,7 +8,7 @@ from qpd.client.recording import finish_deposits, is_unfinished
 from qpd.custodian.attest import readiness_report
 from qpd.custodian.commitments import commitments_to_go_on
 from qpd.custodian.runner import job_for, report
-from qpd.custodian.store import SampleStore
+from qpd.custodian.store import AbsentVariable, SampleStore
 from qpd.errors import IntegrityError, QpdError, Unavailable
 from qpd.home import Home
 from qpd.ledger.authentication import first_answer
@@ -88,18 +88,24 @@ class EmbeddedConnection:
         if state is None or state.core.phase == "closed" or first_answer(state, signed):
             return
         if isinstance(command, ResumeLedger) and state.core.queue:
-            self._check_readable(state, _waiting(state))
+            self._check_queue(state)
         elif isinstance(command, RequestTest) and not unfit(
             state, command.design, command.question, command.independent
         ):
-            self._check_readable(state, [command])
+            self._check_readable(state, command.question.names())
 
-    def _check_readable(self, state: State, requests: Sequence[RequestTest]) -> None:
+    def _check_queue(self, state: State) -> None:
+        self._check_readable(state, [])
+        questions = (state.request(number).command.question for number in state.core.queue)
+        for name in {name for each in questions for name in each.names()}:
+            with suppress(AbsentVariable):  # Waiting would not bring it.
+                self._check_readable(state, [name])
+
+    def _check_readable(self, state: State, names: Sequence[str]) -> None:
         key_for(self, CUSTODIAN)
         commitments_to_go_on(self.book.home.commitment_secret, state.core.standing.settled)
         digests = [deposit.digest for deposit in state.all_deposits()]
-        for name in {name for each in requests for name in each.question.names()}:
-            self._store.columns([name], digests, state.core.standing.samples)
+        self._store.columns(names, digests, state.core.standing.samples)
 
     def _run_open_tests(self) -> None:
         while True:
@@ -117,7 +123,7 @@ class EmbeddedConnection:
                         raise IntegrityError(f"The outcome of event {number} was not accepted.")
 
     def _report_ready(self, state: State) -> None:
-        self._check_readable(state, _waiting(state))
+        self._check_queue(state)
         submit(self.book, sign(readiness_report(state.core, None), key_for(self, CUSTODIAN)))
         with held_state(self) as after:
             if _awaits_custodian(after):
@@ -137,13 +143,14 @@ class EmbeddedConnection:
 
     def _start_ms(self, state: State, number: int, time_ms: int) -> int:
         """A test whose grant is dated ahead has its time from when it was first seen."""
-        start_ms = grant_of(state.request(number)).time_ms
+        granted_ms = grant_of(state.request(number)).time_ms
+        if granted_ms <= time_ms:
+            return granted_ms
         seen, _, seen_ms = (self.book.log.note(_FIRST_SEEN) or "").partition(" ")
-        if seen == str(number):
-            start_ms = int(seen_ms)
-        if start_ms > time_ms:
-            self.book.log.set_note(_FIRST_SEEN, f"{number} {time_ms}")
-        return min(start_ms, time_ms)
+        if seen == str(number) and int(seen_ms) <= time_ms:
+            return int(seen_ms)
+        self.book.log.set_note(_FIRST_SEEN, f"{number} {time_ms}")
+        return time_ms
 
     def _outcome(self, state: State, number: int) -> SignedCommand:
         try:
@@ -158,7 +165,3 @@ class EmbeddedConnection:
 
 def _awaits_custodian(state: State) -> bool:
     return state.core.phase != "closed" and state.core.readiness.problem is not None
-
-
-def _waiting(state: State) -> list[RequestTest]:
-    return [state.request(number).command for number in state.core.queue]

@@ -37,6 +37,15 @@ def test_a_test_that_is_dated_a_year_ahead_expires_on_time(home, set_clock, monk
         assert ledger.audit().ok
 
 
+def test_one_command_with_the_clock_behind_does_not_end_a_test_early(home, set_clock):
+    with small_ledger(home) as ledger:
+        ledger.request("t", column="x0", wait=False, **EASY)
+        (home / "data").rename(home / "unmounted")
+        for ms in (-24 * HOUR_MS, 0, 0, 0):
+            set_clock(ms)
+            assert ledger.status().open == 1
+
+
 def test_lost_rows_cost_one_test_and_the_queue_goes_on_when_they_are_back(home, set_clock):
     with small_ledger(home) as ledger:
         for number in range(3):
