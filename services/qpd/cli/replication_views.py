@@ -146,10 +146,11 @@ def _estimate(value: float | None, low: float | None, high: float | None) -> str
         return ""
     if low is None and high is None:
         return _figure(value)
-    ends = ("unbounded" if end is None else _figure(end) for end in (low, high))
+    ends = ("unbounded" if end is None else _figure(end, value) for end in (low, high))
     return f"{_figure(value)} ({' to '.join(ends)})"
 
 
-def _figure(value: float) -> str:
-    """An odds ratio near 1 needs a digit more."""
-    return f"{value:#.{4 if math.isclose(value, 1, abs_tol=0.1) else 3}g}".rstrip(".")
+def _figure(value: float, estimate: float | None = None) -> str:
+    """An odds ratio near 1 needs a digit more, and so do the ends of its interval."""
+    is_near_one = math.isclose(value if estimate is None else estimate, 1, abs_tol=0.1)
+    return f"{value:#.{3 + is_near_one}g}".rstrip(".")

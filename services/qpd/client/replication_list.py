@@ -161,7 +161,8 @@ class ReplicationList:
             )
         variant = Variable(name=_STAND_IN, kind="genotype", levels=("A", "C"))
         state = state.put(VARIABLES, variable_key(_STAND_IN), variant)
-        usual = self._command(state, Test(_STAND_IN, "A", "greater", 2.0))
+        test = Test(_STAND_IN, "A", "greater", 2.0)
+        usual, _ = (self._command(state, test, number) for number in (1, MOST_TESTS))
         if refusal := unfit(state, usual.design, usual.question, usual.independent):
             if refusal.reason != Reason.UNKNOWN_VARIABLE:
                 raise error_of(refusal)

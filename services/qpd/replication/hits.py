@@ -9,16 +9,14 @@ from typing import NamedTuple
 from scipy.special import ndtri_exp
 
 from qpd.custodian.coding.variant_names import place_in
-from qpd.custodian.readers.table import tidy
 from qpd.custodian.wording import counted, flag, listed, quoted
 from qpd.errors import InputError
+from qpd.replication.cells import Cells, cleaned, plain_number
 from qpd.replication.layouts import Layout
 from qpd.replication.rows import Row
 from qpd.stats.tails import log_p_normal
 from qpd.stats.variables import place_of, variable_key
 
-_MISSING = {"", ".", "-", "?", "na", "n/a", "#na", "#n/a", "<na>", "nan", "-nan", "null", "none"}
-_GROUPED = re.compile(r"[1-9][0-9]{0,2}([,. '\u2019][0-9]{3})+")
 _LOG_TEN = math.log(10)
 _LOG_UNDERFLOW = -308 * _LOG_TEN
 
@@ -56,7 +54,7 @@ def z_of(log_p: float) -> float:
 
 class HitReader:
     def __init__(self, layout: Layout, threshold: float) -> None:
-        self._layout, self._places = layout, layout.places
+        self._layout, self._places, self._cells = layout, layout.places, Cells(layout)
         self._threshold, self._log_threshold = threshold, math.log(threshold)
         self.rows = 0
         """Of the additive test."""
@@ -103,7 +101,7 @@ class HitReader:
     def _is_additive(self, row: Row) -> bool:
         if row[1][self._places["test"]] in self._other_tests:
             return False
-        name = self._text(row, "test")
+        name = self._cells.text(row, "test")
         if variable_key(name).strip(".") == "add":
             return True
         if len(self._other_tests) < 200 and not _is_blank_or_header(row[1], self._layout.header):
@@ -120,7 +118,7 @@ class HitReader:
         if not self.rows:
             raise InputError("The file has a header and no rows.")
         if self._zero and not self._has_small_p:
-            raise self._error(
+            raise self._cells.error(
                 self._zero,
                 "p",
                 "may be too small to write, or only rounded, and no standard error tells which. "
@@ -131,33 +129,40 @@ class HitReader:
         if _is_blank_or_header(row[1], self._layout.header):
             return None
         self.rows += 1
-        effect, error = self._effect(row), self._number(row, "se")
+        effect, error = self._effect(row), self._cells.number(row, "se")
         if error is not None and error < 0:
-            raise self._error(row, "se", "is negative, so it is no standard error.")
+            raise self._cells.error(row, "se", "is negative, so it is no standard error.")
         error = error if error and math.isfinite(error) and self._layout.scale != "z" else None
         log_p = self._log_p(row, effect, error)
         self._untested += log_p is None
         if log_p is None or log_p >= self._log_threshold:
             return None
         self._check_trait(row)
-        names = [text for at in self._layout.names if (text := _cleaned(row[1][at]))] + ["", ""]
-        allele = self._text(row, "effect_allele").upper()
-        reference = self._text(row, "reference").upper()
-        other = self._text(row, "other_allele").upper()
+        names = [text for at in self._layout.names if (text := cleaned(row[1][at]))] + ["", ""]
+        allele = self._cells.text(row, "effect_allele").upper()
+        reference = self._cells.text(row, "reference").upper()
+        other = self._cells.text(row, "other_allele").upper()
         if (not other or "," in other) and self._layout.alternate is not None:
-            alternate = _cleaned(row[1][self._layout.alternate]).upper()
+            alternate = cleaned(row[1][self._layout.alternate]).upper()
             other = alternate if allele == reference else reference
-        frequency = self._number(row, "frequency")
+        frequency = self._cells.number(row, "frequency")
         if frequency is not None and not 0 <= frequency <= 1:
-            raise self._error(row, "frequency", "is not a frequency from 0 to 1.")
+            raise self._cells.error(row, "frequency", "is not a frequency from 0 to 1.")
         place = self._place(row) or place_in(names[0]) or place_in(names[1])
         alleles, figures = (allele, other, reference), (frequency, effect, error)
         return Hit(
-            row[0], log_p, names[0], names[1], place, *alleles, *figures, self._count(row, "n")
+            row[0],
+            log_p,
+            names[0],
+            names[1],
+            place,
+            *alleles,
+            *figures,
+            self._cells.count(row, "n"),
         )
 
     def _check_trait(self, row: Row) -> None:
-        if trait := self._text(row, "trait"):
+        if trait := self._cells.text(row, "trait"):
             self._traits.add(trait)
         if len(self._traits) > 1:
             raise InputError(
@@ -166,21 +171,23 @@ class HitReader:
             )
 
     def _place(self, row: Row) -> str | None:
-        position = self._count(row, "position")
+        position = self._cells.count(row, "position")
         if position is not None and position != int(position):
-            raise self._error(row, "position", "is not a position in base pairs.")
-        chromosome = self._text(row, "chromosome").removesuffix(".0")
+            raise self._cells.error(row, "position", "is not a position in base pairs.")
+        chromosome = self._cells.text(row, "chromosome").removesuffix(".0")
         return place_of(chromosome, int(position or 0))
 
     def _effect(self, row: Row) -> float | None:
         """None where it has no direction or no size."""
-        effect = self._number(row, "z" if self._layout.scale == "z" else "log_odds")
+        effect = self._cells.number(row, "z" if self._layout.scale == "z" else "log_odds")
         if effect is None:
-            effect = self._number(row, "beta")
-        if effect is None and (ratio := self._number(row, "odds_ratio")):
+            effect = self._cells.number(row, "beta")
+        if effect is None and (ratio := self._cells.number(row, "odds_ratio")):
             if ratio < 0:
                 way_out = flag("column", f"log_odds={self._layout.column('odds_ratio')}")
-                raise self._error(row, "odds_ratio", f"is negative. For logs, give {way_out}.")
+                raise self._cells.error(
+                    row, "odds_ratio", f"is negative. For logs, give {way_out}."
+                )
             effect = math.log(ratio)
         return effect if effect and math.isfinite(effect) else None
 
@@ -191,7 +198,7 @@ class HitReader:
             return stated
         if stated is None and self._places.keys() & {"p", "log10_p"}:
             return None  # The tool withheld it, as when a fit fails.
-        z = self._number(row, "z") or math.sqrt(abs(self._number(row, "chisq") or 0))
+        z = self._cells.number(row, "z") or math.sqrt(abs(self._cells.number(row, "chisq") or 0))
         if effect and error and not z:
             z = effect / error
         if z:
@@ -204,61 +211,24 @@ class HitReader:
 
     def _stated_log_p(self, row: Row) -> float | None:
         """Minus infinity for a p-value that is written as 0, or as below some loose bound."""
-        text = self._text(row, "p")
-        if not text or ("log10_p" in self._places and self._text(row, "log10_p")):
+        text = self._cells.text(row, "p")
+        if not text or ("log10_p" in self._places and self._cells.text(row, "log10_p")):
             # Tools differ in the sign that they give the log, and only one sign is possible.
-            log10_p = self._number(row, "log10_p")
+            log10_p = self._cells.number(row, "log10_p")
             return None if log10_p is None else -abs(log10_p) * _LOG_TEN
         written = text.lstrip("<\u2264 ")
-        p = self._parsed(row, "p", written)
+        p = self._cells.parsed(row, "p", written)
         if not 0 <= p <= 1:
             way_out = flag("column", f"log10_p={self._layout.column('p')}")
-            raise self._error(row, "p", f"is not from 0 to 1. For logs, give {way_out}.")
+            raise self._cells.error(row, "p", f"is not from 0 to 1. For logs, give {way_out}.")
         if written != text and p > self._threshold:
             return -math.inf if p <= 0.001 else 0.0
         if p > 1e-300:
             return math.log(p * (1 - 1e-12) if written != text else p)
         try:
-            return float(Decimal(_plain(written)).ln())
+            return float(Decimal(plain_number(written)).ln())
         except ArithmeticError:
             return -math.inf
-
-    def _text(self, row: Row, role: str) -> str:
-        place = self._places.get(role)
-        return "" if place is None else _cleaned(row[1][place])
-
-    def _number(self, row: Row, role: str) -> float | None:
-        text = self._text(row, role)
-        return self._parsed(row, role, text) if text else None
-
-    def _count(self, row: Row, role: str) -> float | None:
-        """A count has no fraction, so a mark before three digits groups thousands."""
-        if not (text := self._text(row, role)):
-            return None
-        count = self._parsed(
-            row, role, re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text
-        )
-        return count if 0 < count < 1e15 else None
-
-    def _parsed(self, row: Row, role: str, text: str) -> float:
-        try:
-            return float(_plain(text))
-        except ValueError:
-            raise self._error(row, role, "is not a number. Correct it, or write NA.") from None
-
-    def _error(self, row: Row, role: str, problem: str) -> InputError:
-        cell, column = self._text(row, role), self._layout.column(role)
-        return InputError(f"Row {row[0]}, column {quoted(column)}: {quoted(cell)} {problem}")
-
-
-def _cleaned(cell: str) -> str:
-    text = cell.strip() if cell.isascii() else tidy(cell)
-    return "" if text.lower() in _MISSING else text
-
-
-def _plain(number: str) -> str:
-    """No figure but a count reaches the thousands, so a comma is a decimal mark."""
-    return number.replace(",", ".").replace("\u2212", "-")
 
 
 def _is_blank_or_header(cells: Sequence[str], header: Sequence[str]) -> bool:

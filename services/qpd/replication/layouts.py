@@ -6,80 +6,18 @@ from typing import Literal, NamedTuple
 
 from qpd.custodian.wording import did_you_mean, flag, listed, quoted
 from qpd.errors import InputError
+from qpd.replication.column_names import (
+    FREQUENCIES,
+    KNOWN_NAMES,
+    PAIRS,
+    ROLES,
+    TOOLS,
+    USUAL_NAMES,
+    Tool,
+)
 from qpd.stats.variables import variable_key
 
-_PLAIN = {
-    "variant": "rsid snp rs rsnumber snpid markername markerid marker variantid variant id name",
-    "chromosome": "chromosome chrom chr",
-    "position": "basepairlocation position pos bp",
-    "effect_allele": "effectallele ea testedallele codedallele",
-    "other_allele": "otherallele noneffectallele nea oa noncodedallele",
-    "reference": "ref",
-    "frequency": "effectallelefrequency effectallelefreq eaf",
-    "beta": "beta",
-    "log_odds": "logor lnor logodds logoddsratio",
-    "odds_ratio": "oddsratio or",
-    "se": "standarderror se stderr sebeta logorse",
-    "z": "z zscore zstat tstat",
-    "chisq": "chisq",
-    "p": "p pvalue pval",
-    "log10_p": "neglog10pvalue neglog10p log10p mlog10p mlogp",
-    "n": "n samplesize obsct nmiss",
-    "test": "test",
-    "trait": "trait phenotype pheno",
-}
-"""Each role's usual names, as `_key` writes them."""
-ROLES = tuple(_PLAIN)
 _EFFECT_ROLES = ("odds_ratio", "log_odds", "beta")
-
-_PAIRS = ("a1 a2", "a1 a0", "allele1 allele2", "allele1 allele0", "alt ref", "allelea alleleb")
-_FREQUENCIES = {
-    "a1": "a1freq freqa1 af1 freq1",
-    "a2": "a2freq freqa2 af2 freq2",
-    "allele1": "a1freq freq1 afallele1",
-    "allele2": "afallele2 freq2",
-    "alt": "altfreq afalt altaf",
-}
-"""By allele column: the names that say whose frequency they are."""
-
-
-class _Tool(NamedTuple):
-    name: str
-    signature: str
-    """The columns that give it away. The first holds the effect allele."""
-    columns: Mapping[str, str]
-    """Where it departs from the usual names, best first."""
-
-
-_TOOLS = (
-    _Tool(
-        "PLINK 2",
-        "a1 id ref alt",
-        {"other_allele": "omitted ax", "frequency": "a1freq a1ctrlfreq", "z": "zstat tstat"},
-    ),
-    _Tool("PLINK 2", "a1 id obsct", {"other_allele": "omitted ax"}),
-    _Tool("PLINK 1.9", "a1 chr snp bp", {"frequency": "fu a1freq freqa1 eaf", "z": "stat z"}),
-    _Tool(
-        "REGENIE", "allele1 allele0 genpos log10p", {"position": "genpos", "reference": "allele0"}
-    ),
-    _Tool("BOLT-LMM", "allele1 allele0 pboltlmm", {"p": "pboltlmm"}),
-    _Tool("BOLT-LMM", "allele1 allele0 pboltlmminf", {"p": "pboltlmminf"}),
-    _Tool("BOLT-LMM", "allele1 allele0 plinreg", {"p": "plinreg", "chisq": "chisqlinreg"}),
-    # SAIGE's Tstat is a score, and no z.
-    _Tool("SAIGE", "allele2 allele1 afallele2", {"reference": "allele1", "z": ""}),
-    _Tool(
-        "METAL", "allele1 allele2 markername effect stderr", {"beta": "effect", "log10_p": "logp"}
-    ),
-    _Tool(
-        "METAL", "allele1 allele2 markername weight zscore", {"n": "n weight", "log10_p": "logp"}
-    ),
-    _Tool("GWAS-SSF", "effectallele otherallele basepairlocation", {}),
-)
-_KNOWN_NAMES = {
-    name
-    for names in (*_PLAIN.values(), *_PAIRS, *(tool.signature for tool in _TOOLS))
-    for name in names.split()
-}
 
 Scale = Literal["log odds", "linear", "either", "z"]
 
@@ -102,79 +40,82 @@ class Layout(NamedTuple):
 
 def known_names(cells: Sequence[str], chosen: Mapping[str, str]) -> int:
     """How many different cells are names that a summary file's header would have."""
-    return len({*map(_key, cells)} & {*_KNOWN_NAMES, *map(_key, chosen.values())} - {""})
+    return len({*map(_key, cells)} & {*KNOWN_NAMES, *map(_key, chosen.values())} - {""})
 
 
 def layout_of(header: Sequence[str], chosen: Mapping[str, str]) -> Layout:
-    keys = [_key(name) for name in header]
-    stated = _stated(header, chosen)
-    tool = _tool_of(keys)
+    """`chosen` has the user's own word, from a role to a column's name."""
+    columns = _Columns(header, chosen)
+    keys, stated, tool = columns.keys, columns.stated, _tool_of(columns.keys)
+    preferred = dict(tool.columns) if tool else {}
+    tools_allele = tool.signature.split()[0] if tool else None
+    allele = columns.find("effect_allele")
+    if allele is None and tools_allele:
+        allele = columns.find("effect_allele", tools_allele)
+    if allele is None:
+        allele = _lone_allele(header, keys)
+    # These two depend on which column holds the effect allele, and so may differ from the tool's.
+    pairs = (pair.split() for pair in PAIRS)
+    partners = {name for pair in pairs if keys[allele] in pair for name in pair} - {keys[allele]}
+    implied = {"other_allele": " ".join(sorted(partners))}
+    implied["frequency"] = FREQUENCIES.get(keys[allele], "")
+    preferred = implied | preferred if keys[allele] == tools_allele else preferred | implied
 
-    def matching(names: str) -> list[int]:
-        found = (place for name in names.split() for place, key in enumerate(keys) if key == name)
-        return [place for place in found if place not in stated.values()]
+    ignored = {"variant", "effect_allele"}
+    for rivals in (_EFFECT_ROLES, ("p", "log10_p")):
+        if named := {role for role in rivals if stated.get(role) is not None}:
+            ignored |= set(rivals) - named
+    found = {role: columns.find(role, preferred.get(role)) for role in ROLES if role not in ignored}
+    places = {"effect_allele": allele} | {role: at for role, at in found.items() if at is not None}
 
-    def only(role: str, found: list[int]) -> int | None:
+    scale = _scale(tool, keys, stated)
+    if "log_odds" in places or ("odds_ratio" in places and scale == "linear"):
+        places.pop("beta", None)  # Someone has converted it.
+    if "beta" not in places:
+        scale = "log odds" if places.keys() & _EFFECT_ROLES else "z"
+    alternate = keys.index("alt") if "alt" in keys and "reference" in places else None
+    return _checked(
+        Layout(tool.name if tool else None, header, places, columns.names(), alternate, scale)
+    )
+
+
+class _Columns:
+    def __init__(self, header: Sequence[str], chosen: Mapping[str, str]) -> None:
+        self._header, self.keys = header, [_key(name) for name in header]
+        self.stated = _stated(header, chosen)
+
+    def find(self, role: str, preferred: str | None = None) -> int | None:
+        """The user's choice, else the first of `preferred`, else the one with a usual name."""
+        if role in self.stated:
+            return self.stated[role]
+        best = next(filter(None, map(self._named, (preferred or "").split())), None)
+        found = best or ([] if preferred == "none" else self._named(USUAL_NAMES[role]))
         if len(found) > 1:
-            first, second = (header[place] for place in found[:2])
+            first, second = (self._header[place] for place in found[:2])
             raise InputError(
                 f"Both {quoted(first)} and {quoted(second)} could be the column for {role}. Choose "
                 f"one, as with {flag('column', f'{role}={first}')}, or rename the other."
             )
         return found[0] if found else None
 
-    def find(role: str, preferred: str | None = None) -> int | None:
-        if role in stated:
-            return stated[role]
-        if tool and role in tool.columns:
-            preferred = tool.columns[role]
-        if preferred == "":
-            return None
-        best = next(filter(None, map(matching, (preferred or "").split())), None)
-        return only(role, best or matching(_PLAIN[role]))
+    def names(self) -> list[int]:
+        if "variant" not in self.stated:
+            return self._named(USUAL_NAMES["variant"])[:2]
+        return [] if (place := self.stated["variant"]) is None else [place]
 
-    allele = find("effect_allele")
-    if allele is None:
-        allele = only("effect_allele", matching(tool.signature.split()[0] if tool else ""))
-    if allele is None:
-        allele = _lone_allele(header, keys)
-    scale = _scale(tool, keys, stated)
-    if tool and keys[allele] != tool.signature.split()[0]:  # Its other columns are then turned too.
-        kept = {r: n for r, n in tool.columns.items() if r not in ("frequency", "other_allele")}
-        tool = tool._replace(columns=kept)
-    pairs = (pair.split() for pair in _PAIRS)
-    partners = (name for pair in pairs if keys[allele] in pair for name in pair)
-    found = {
-        "effect_allele": allele,
-        "other_allele": find(
-            "other_allele", " ".join(sorted({*partners} - {keys[allele]})) or None
-        ),
-        "frequency": find("frequency", _FREQUENCIES.get(keys[allele])),
-    }
-    found |= {role: find(role) for role in ROLES if role not in (*found, "variant")}
-    if effect := next((role for role in _EFFECT_ROLES if stated.get(role) is not None), None):
-        found |= dict.fromkeys({*_EFFECT_ROLES} - {effect})
-    if stated.get("p") is not None or stated.get("log10_p") is not None:
-        found |= {role: stated.get(role) for role in ("p", "log10_p")}
-    places = {role: place for role, place in found.items() if place is not None}
-    names = matching(_PLAIN["variant"])[:2] if "variant" not in stated else [stated["variant"]]
-    if "log_odds" in places or ("odds_ratio" in places and scale == "linear"):
-        places.pop("beta", None)  # Someone has converted it.
-    if "beta" not in places:
-        scale = "log odds" if places.keys() & _EFFECT_ROLES else "z"
-    alternate = keys.index("alt") if "alt" in keys and "reference" in places else None
-    named = [place for place in names if place is not None]
-    return _checked(Layout(tool and tool.name, header, places, named, alternate, scale))
+    def _named(self, names: str) -> list[int]:
+        found = (at for name in names.split() for at, key in enumerate(self.keys) if key == name)
+        return [place for place in found if place not in self.stated.values()]
 
 
 def _key(name: str) -> str:
     return re.sub(r"[\W_]", "", variable_key(name))
 
 
-def _tool_of(keys: Sequence[str]) -> _Tool | None:
-    tool = next((each for each in _TOOLS if set(each.signature.split()) <= set(keys)), None)
+def _tool_of(keys: Sequence[str]) -> Tool | None:
+    tool = next((each for each in TOOLS if set(each.signature.split()) <= set(keys)), None)
     # Other tools share PLINK 1.9's few names, and one that gives A2's frequency may count A2.
-    is_about_a2 = not set(keys).isdisjoint(_FREQUENCIES["a2"].split())
+    is_about_a2 = not set(keys).isdisjoint(FREQUENCIES["a2"].split())
     return None if tool and tool.name == "PLINK 1.9" and is_about_a2 else tool
 
 
@@ -198,7 +139,7 @@ def _stated(header: Sequence[str], chosen: Mapping[str, str]) -> dict[str, int |
 
 def _lone_allele(header: Sequence[str], keys: Sequence[str]) -> int:
     """Tools disagree on which of two numbered alleles counts, so only a lone one is clear."""
-    names = {"allele", "riskallele", *" ".join(_PAIRS).split()}
+    names = {"allele", "riskallele", *" ".join(PAIRS).split()}
     found = [place for place, key in enumerate(keys) if key in names]
     if len(found) == 1 and keys[found[0]] in ("a1", "allele1", "allele"):
         return found[0]
@@ -215,7 +156,7 @@ def _lone_allele(header: Sequence[str], keys: Sequence[str]) -> int:
     )
 
 
-def _scale(tool: _Tool | None, keys: Sequence[str], stated: Mapping[str, int | None]) -> Scale:
+def _scale(tool: Tool | None, keys: Sequence[str], stated: Mapping[str, int | None]) -> Scale:
     """Of a column of betas."""
     name = tool and tool.name
     if name == "BOLT-LMM" or (name == "PLINK 2" and "tstat" in keys):
