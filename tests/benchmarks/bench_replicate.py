@@ -1,7 +1,7 @@
 """Choosing hits from a long summary file, and the power that true hits get.
 
-All data is simulated. Takes about ten minutes, and 3 GB in the temporary folder. Arguments choose
-among the parts: memory, all-hits, shrinkage and rows.
+All data is simulated. Takes about ten minutes, and 1 GB in the temporary folder. Arguments choose
+among the parts: memory, many-hits, shrinkage and rows.
 """
 
 import gzip
@@ -102,7 +102,7 @@ def rows(folder):
 
 PARTS = {
     "memory": memory,
-    "all-hits": lambda folder: memory(folder, hit_share=1),
+    "many-hits": lambda folder: memory(folder, hit_share=0.2),
     "shrinkage": shrinkage,
     "rows": rows,
 }
