@@ -113,7 +113,7 @@ def imputed(folder):
         return
     sizes = (10_000, 50_000)
     for variants in sizes:
-        made = f"--dummy 1000 {variants} acgt dosage-freq=0.9 --seed 1 --make-pgen"
+        made = f"--dummy 1000 {variants} 0 acgt dosage-freq=0.9 --seed 1 --make-pgen"
         exported = f"--pfile {variants} --export bgen-1.2 bits=8 vcf vcf-dosage=DS-force"
         for arguments in (made, exported):
             command = ["plink2", "--memory", "1000", *arguments.split(), "--out", str(variants)]

@@ -65,6 +65,20 @@ def test_an_id_outranks_a_second_probe_at_the_same_place(shelf):
     assert "same place and alleles: 1 variant ('exm1')" in notes(deposit)
 
 
+@pytest.mark.parametrize("alleles", ["A P", "A G"])
+def test_markers_that_only_share_a_stand_in_for_a_place_stay_apart(shelf, alleles):
+    names = ["HLA_A*01:01", "HLA_A*02:01", "HLA_A*03:01"][: 2 + (alleles == "A G")]
+    shelf.add(bed_of(shelf, {f"6 100 {name} {alleles}": ON_1 for name in names}))
+    shelf.add(bed_of(shelf, {f"6 100 {name} {alleles}": ON_1 for name in (names[1], "HLA_A*01")}))
+    assert (shelf.values(names[0])[6:], shelf.values("HLA_A*01")[6:]) == ([None] * 6, ON_1)
+
+
+def test_counts_with_no_alleles_are_matched_by_those_in_their_names(shelf):
+    shelf.add("id,1:100:G:A,1:100:G:T\na,0,1\n")
+    shelf.add("id,chr1:100:G:T\nb,2\n")
+    assert (shelf.values("1:100:G:A"), shelf.values("1:100:G:T")) == ([0, None], [1, 2])
+
+
 def raw_table(name):
     return pd.read_csv(CASES / "plink-raw" / f"{name}.raw", sep=" ")
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qpd.custodian.coding.candidates import reference_of
 from qpd.custodian.coding.frequencies import Comparison, mirrored_columns, mirrors, noise_of
 from qpd.custodian.coding.known_variants import KnownVariants, alleles_known
-from qpd.custodian.coding.matching import Match, Matcher, reference_of
+from qpd.custodian.coding.matching import Match, Matcher
 from qpd.custodian.coding.one_copy import OneCopy
 from qpd.custodian.coding.orientation import Fit, is_palindrome, turned
 from qpd.custodian.coding.overlap import Overlap

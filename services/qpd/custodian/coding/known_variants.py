@@ -11,6 +11,9 @@ from qpd.custodian.storage.entry import Coding
 from qpd.custodian.storage.reader import KEPT_OPEN, Catalogue, DepositReader
 from qpd.stats.variables import variable_key
 
+_CROWDED = 50
+"""So many variants have one place only where a file gives the same to all."""
+
 
 def place_known(coding: Coding) -> str | None:
     """Stores of formats 1 and 2 have no places, but many names hold one."""
@@ -57,8 +60,9 @@ class KnownVariants:
     def _under(self, alias: str) -> list[Coding]:
         if not self._deposits:
             return []
-        rows = self._index.execute("SELECT key FROM aliases WHERE alias = ?", (alias,))
-        return [coding for (key,) in rows.fetchall() if (coding := self.find(key))]
+        query = "SELECT key FROM aliases WHERE alias = ? LIMIT ?"
+        rows = self._index.execute(query, (alias, _CROWDED)).fetchall()
+        return [coding for (key,) in rows if len(rows) < _CROWDED and (coding := self.find(key))]
 
     @cached_property
     def _index(self) -> sqlite3.Connection:
@@ -94,7 +98,15 @@ def _aliases(reader: DepositReader) -> Iterator[tuple[str, str]]:
         yield "", key
         if place := place_known(coding):
             yield f"at {place}", key
-        if found := counted_in(coding.name):
-            yield f"id {variable_key(found[0])}", key
-        elif ":" in key and not place_in(key):
-            yield f"id {key.partition(':')[0]}", key
+        if name := _id_in(coding):
+            yield f"id {variable_key(name)}", key
+
+
+def _id_in(coding: Coding) -> str | None:
+    """What is left of a name that ends in the variant's own alleles."""
+    levels = alleles_known(coding)
+    if (found := counted_in(coding.name)) and levels[1:] == found[1][1:]:
+        return found[0]
+    parts = coding.name.removesuffix(":ins").removesuffix(":del").split(":")
+    has_alleles = len(parts) > 2 and set(parts[-2:]) == set(levels)
+    return ":".join(parts[:-2]) if has_alleles and not place_in(coding.name) else None
