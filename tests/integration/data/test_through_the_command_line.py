@@ -50,7 +50,7 @@ def test_every_form_of_a_variant_gives_one_result(tmp_path):
     assert results == [pytest.approx(results[0])] * 5
 
 
-@pytest.mark.parametrize("page", ["tables.md", "genotypes.md"])
+@pytest.mark.parametrize("page", ["tables.md", "genotypes.md", "dosages.md"])
 def test_the_manuals_examples_run(tmp_path, page):
     script = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL))
     if "plink1.9" in script and not shutil.which("plink1.9"):
