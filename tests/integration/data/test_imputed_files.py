@@ -76,7 +76,7 @@ def made(tmp_path_factory):
     "names",
     [
         *("bare.vcf", "ds.vcf", "gp.vcf", "hds.bcf", "set.raw"),
-        *("set", "set.psam", "packed.pvar.zst", "old.bgen", "last.sample", "first.bgen"),
+        *("set", "set.pvar", "packed.pvar.zst", "old.bgen", "last.bgen last.sample", "first"),
         "chrX.vcf chr2.bgen chr1.pgen",
     ],
 )
@@ -85,7 +85,7 @@ def test_every_format_gives_the_dosages_that_plink_reads(shelf, made, names):
     with shelf.store.lock():
         shelf.store.stage(paths, None, "north", seed=b"tests")
     expected = pd.read_csv(made / "set.raw", sep="\t")
-    if len(paths) > 1:
+    if len(paths) > 2:
         expected = expected.sort_values("IID")
     for column in expected.columns[6:]:
         variant, allele = column.split("_")
@@ -94,13 +94,21 @@ def test_every_format_gives_the_dosages_that_plink_reads(shelf, made, names):
         np.testing.assert_allclose(copies, expected[column], atol=3e-4, err_msg=column)
 
 
-@pytest.mark.parametrize("name", ["set.pgen", "last.bgen"])
-def test_a_sets_own_phenotypes_are_read(shelf, made, name):
-    shelf.add(made / name)
+@pytest.mark.parametrize("names", ["set.pgen", "last.bgen", "chr1.pgen chr2.bgen"])
+def test_a_sets_own_phenotypes_are_read(shelf, made, names):
+    shelf.add([made / name for name in names.split()])
     people = pd.read_csv(made / "people.psam", sep="\t")
     assert shelf.values("ill") == list(people.ill - 1)
     assert shelf.values("height") == list(people.height)
     assert (shelf.levels("sex"), shelf.values("sex")) == (("female", "male"), list(2 - people.SEX))
+
+
+def test_a_sample_file_of_only_cases_keeps_its_meaning(shelf, made):
+    plink2(shelf.folder, f"--pfile {made / 'set'} --remove-if ill==1 --export bgen-1.2 --out cases")
+    plink2(shelf.folder, f"--pfile {made / 'set'} --keep-if ill==1 --make-pgen --out controls")
+    cases = shelf.add(shelf.folder / "cases.bgen").rows
+    shelf.add(shelf.folder / "controls.pgen", kinds={"ill": "status"})
+    assert shelf.values("ill") == [1] * cases + [0] * (600 - cases)
 
 
 def for_credits(column):

@@ -19,7 +19,7 @@ from qpd.custodian.readers.alternatives import (
     variants_at,
 )
 from qpd.custodian.readers.copies import out_of_range
-from qpd.custodian.readers.files import reading, split_lines
+from qpd.custodian.readers.files import reading
 from qpd.custodian.readers.genotype_file import IsKnown, Record, Variant
 from qpd.custodian.readers.pedigree import Pedigree
 from qpd.custodian.readers.sample_lists import read_sample
@@ -48,7 +48,7 @@ class BgenFile(Pedigree):
         if sample_file:
             sample = Path(os.path.expanduser(sample_file))  # noqa: PTH111
         if sample_file or sample.exists():
-            listed = read_sample(sample.name, list(split_lines(sample)))
+            listed = read_sample(sample)
             super().__init__(listed.fam, f"{sample.stem}.sample", listed.columns)
             self.kinds |= listed.kinds
             self._check_people(sample, people, embedded)

@@ -16,10 +16,9 @@ from qpd.custodian.readers.encoding import as_utf8
 from qpd.custodian.wording import quoted
 from qpd.errors import InputError, QpdError
 
-_MAIN_SUFFIXES = {".bed": ".bed", ".bim": ".bed", ".fam": ".bed", ".pgen": ".pgen"}
+_MAIN_SUFFIXES = {".bim": ".bed", ".fam": ".bed", ".bgen.bgi": ".bgen"}
 _MAIN_SUFFIXES |= {".pvar": ".pgen", ".pvar.zst": ".pgen"}
-_COMPANIONS = {".psam": ".pgen", ".sample": ".bgen", ".bgen.bgi": ".bgen"}
-"""These stand for a set only if it is there, as the first two can also be tables."""
+"""A .psam or a .sample file stands for itself, as it can be a table of phenotypes."""
 _FORMATS = {".bed": "PLINK", ".pgen": "PGEN", ".bgen": "BGEN"}
 _RAW_HEADER = re.compile(
     rb"FID\s+IID\s+PAT\s+MAT\s+SEX\s+PHENOTYPE"
@@ -29,13 +28,12 @@ _MAX_HEADER_BYTES = 2**24
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
-    """The file meant. A set goes by its prefix or any of its files, and gives the genotypes."""
+    """The file meant. A set goes by its prefix or its other files, and gives the genotypes."""
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's raises on an unknown user)
     with reading(path):
-        for suffix, main in (_MAIN_SUFFIXES | _COMPANIONS).items():
+        for suffix, main in _MAIN_SUFFIXES.items():
             if path.name.endswith(suffix):
-                found = path.with_name(path.name.removesuffix(suffix) + main)
-                return found if suffix in _MAIN_SUFFIXES or found.is_file() else path
+                return path.with_name(path.name.removesuffix(suffix) + main)
         sets = (Path(f"{path}{suffix}") for suffix in _FORMATS)
         return path if path.is_file() else next(filter(Path.is_file, sets), path)
 

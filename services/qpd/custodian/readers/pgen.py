@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpd.custodian.readers.copies import copies_of
-from qpd.custodian.readers.files import reading, split_lines
+from qpd.custodian.readers.files import reading
 from qpd.custodian.readers.genotype_file import IsKnown, Record, Variant, position_of
 from qpd.custodian.readers.pedigree import Pedigree
 from qpd.custodian.readers.pgen_header import read_header, several_alleles
@@ -34,7 +34,7 @@ class PgenFiles(Pedigree):
         if not self._pvar.exists() and packed.exists():
             self._pvar = packed
         psam = pgen.with_suffix(".psam")
-        people = read_psam(psam.name, list(split_lines(psam)))
+        people = read_psam(psam)
         super().__init__(people.fam, psam.name, people.columns)
         self.kinds |= people.kinds
         held = (self._header.people, len(self._header.has_dosages))

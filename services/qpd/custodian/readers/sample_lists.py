@@ -1,17 +1,22 @@
 """The people of a .psam or an Oxford .sample file, in the six fields of a .fam file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
+from qpd.custodian.options import ReadOptions
+from qpd.custodian.readers.files import split_lines
+from qpd.custodian.readers.plink_tables import PeopleTables
 from qpd.custodian.readers.table import SEPARATOR, TextColumn
+from qpd.custodian.readers.tables import read_table
 from qpd.custodian.wording import counted, quoted
 from qpd.errors import InputError
 from qpd.stats.variables import variable_key
 
 Line = tuple[int, list[str]]
 
-_ABOUT_PEOPLE = {"fid", "iid", "sid", "pat", "mat", "sex"}
-_OXFORD_NAMES = {"father": "pat", "mother": "mat", "missing": "sid"}
+_AS_IN_A_FAM = ("FID", "IID", "PAT", "MAT", "SEX", "PHENO1")
+_ABOUT_PEOPLE = {"fid", "iid", "sid", "pat", "mat", "father", "mother", "sex"}
 _NO_VALUE = frozenset({"-9", "na", "nan", "none"})
 
 
@@ -22,14 +27,18 @@ class SampleList(NamedTuple):
     kinds: dict[str, str]
 
 
-def read_psam(name: str, lines: Sequence[Line]) -> SampleList:
-    """Without a header it is a .fam file, whose phenotype PLINK 2 calls PHENO1."""
-    lines = [line for line in lines if not line[1][0].startswith("##")]
-    header = ["FID", "IID", "PAT", "MAT", "SEX", "PHENO1"][: len(lines[0][1]) if lines else 6]
+def read_psam(path: Path) -> SampleList:
+    lines = [line for line in split_lines(path) if not line[1][0].startswith("##")]
+    header = list(_AS_IN_A_FAM[: len(lines[0][1]) if lines else None])
     if lines and lines[0][1][0].startswith("#"):
         header, lines = [text.lstrip("#") for text in lines[0][1]], lines[1:]
-    names = ["phenotype" if text == "PHENO1" else text for text in header]
-    found = _people(name, names, lines, {})
+    for number, fields in lines:
+        if len(fields) != len(header):
+            raise InputError(
+                f"Line {number:,} of {quoted(path.name)} has {counted(len(fields), 'field')}, and "
+                f"needs {len(header)}. An ID may not hold a space."
+            )
+    found = _people(path, header, lines)
     for column in list(found.columns):
         held = set(column.cells()) - {""}
         if not held - {"0"}:
@@ -39,43 +48,31 @@ def read_psam(name: str, lines: Sequence[Line]) -> SampleList:
     return found
 
 
-def read_sample(name: str, lines: Sequence[Line]) -> SampleList:
-    """Its second line gives each column's type. B is 1 for a case and 0 for a control."""
-    if len(lines) < 2 or lines[1][1][0] != "0" or len(lines[0][1]) != len(lines[1][1]):
+def read_sample(path: Path) -> SampleList:
+    table = read_table(path, ReadOptions(), PeopleTables())
+    if not table.format.startswith("Oxford"):
         raise InputError(
-            f"{quoted(name)} must begin with a line of names, such as `ID_1 ID_2 missing`, and a "
-            "line of their types, such as `0 0 0`."
+            f"{quoted(path.name)} must begin with a line of names, such as `ID_1 ID_2 missing`, "
+            "and a line of their types, such as `0 0 0`."
         )
-    header, types = lines[0][1], lines[1][1]
-    ids = ["FID", "IID"] if header[1:2] and variable_key(header[1]) == "id_2" else ["IID"]
-    names = ["phenotype" if text == "PHENO1" else text for text in header[len(ids) :]]
-    found = _people(name, [*ids, *names], lines[2:], _OXFORD_NAMES)
-    kinds = dict(zip(map(variable_key, names), types[len(ids) :], strict=True))
-    for column in found.columns:
-        key = variable_key(column.name)
-        if kinds[key] == "B" and "2" not in column.cells():
-            # Written as PLINK's status, it keeps its meaning in a file of only cases or controls.
-            cells = [{"0": "1", "1": "2"}.get(text, text) for text in column.cells()]
-            column.chunks = [SEPARATOR.join(cells)]
-            found.kinds[key] = "status"
-        elif kinds[key] == "D":
-            found.kinds[key] = "category"
-    return found
+    rows = map(list, zip(*(column.cells() for column in table.columns), strict=True))
+    lines = list(zip(table.row_numbers, rows, strict=True))
+    kinds = {variable_key(_as_in_a_fam(key)): kind for key, kind in table.kinds.items()}
+    return _people(path, [column.name for column in table.columns], lines)._replace(kinds=kinds)
 
 
-def _people(
-    name: str, names: Sequence[str], lines: Sequence[Line], synonyms: Mapping[str, str]
-) -> SampleList:
-    keys = [synonyms.get(key, key) for key in map(variable_key, names)]
+def _as_in_a_fam(name: str) -> str:
+    """PLINK 2 gives this name to a .fam file's phenotype, which must stay one variable."""
+    return "phenotype" if variable_key(name) == "pheno1" else name
+
+
+def _people(path: Path, header: Sequence[str], lines: Sequence[Line]) -> SampleList:
+    names = list(map(_as_in_a_fam, header))
+    keys = list(map(variable_key, names))
     if "iid" not in keys or len(set(keys)) < len(keys):
-        raise InputError(f"The header of {quoted(name)} must name IID, and no column twice.")
+        raise InputError(f"The header of {quoted(path.name)} must name IID, and no column twice.")
     fam = []
     for number, fields in lines:
-        if len(fields) != len(keys):
-            raise InputError(
-                f"Line {number:,} of {quoted(name)} has {counted(len(fields), 'field')}, and needs "
-                f"{len(keys)}. An ID may not hold a space."
-            )
         own = dict(zip(keys, fields, strict=True))
         fam.append((number, [own.get("fid", "0"), own["iid"], "0", "0", own.get("sex", "0"), "-9"]))
     columns = [
