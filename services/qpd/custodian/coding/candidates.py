@@ -45,9 +45,9 @@ class Candidates:
         self._counts = Answers(options, "counts")
 
     def of(self, variant: Variant) -> list[Candidate]:
-        named = self.namesake(variant)
-        if self.is_place_elsewhere(variant):
+        if self._known.is_empty or self.is_place_elsewhere(variant):
             return []
+        named = self.namesake(variant)
         first = named and self._candidate(variant, named, by_name=True)
         if first and first.fit.in_common == 2 and not has_direction(variant.alleles):
             return [first]
@@ -73,7 +73,9 @@ class Candidates:
 
     def beside(self, variant: Variant) -> list[Coding]:
         """The ledger's variants at its place."""
-        return [] if self._other_build else self._known.at(variant.place or place_in(variant.name))
+        if self._other_build or self._known.is_empty:
+            return []
+        return self._known.at(variant.place or place_in(variant.name))
 
     def is_place_elsewhere(self, variant: Variant) -> bool:
         """Whether the name is only a place in another build, and no ID that survived a liftover."""

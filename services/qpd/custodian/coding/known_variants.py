@@ -29,6 +29,7 @@ def alleles_known(coding: Coding) -> Alleles:
 class KnownVariants:
     def __init__(self, catalogue: Catalogue) -> None:
         self.find, self._deposits = catalogue.find, catalogue.deposits
+        self.is_empty = not catalogue.deposits
         self._is_vcf = lru_cache(maxsize=None)(_is_vcf)
 
     def at(self, place: str | None) -> list[Coding]:
@@ -58,8 +59,6 @@ class KnownVariants:
         return None
 
     def _under(self, alias: str) -> list[Coding]:
-        if not self._deposits:
-            return []
         query = "SELECT key FROM aliases WHERE alias = ? LIMIT ?"
         rows = self._index.execute(query, (alias, _CROWDED)).fetchall()
         return [coding for (key,) in rows if len(rows) < _CROWDED and (coding := self.find(key))]

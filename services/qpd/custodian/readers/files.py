@@ -18,7 +18,8 @@ from qpd.errors import InputError, QpdError
 
 _MAIN_SUFFIXES = {".bim": ".bed", ".fam": ".bed", ".bgen.bgi": ".bgen"}
 _MAIN_SUFFIXES |= {".pvar": ".pgen", ".pvar.zst": ".pgen"}
-"""A .psam or a .sample file stands for itself, as it can be a table of phenotypes."""
+_COMPANIONS = {".psam": ".pgen", ".sample": ".bgen"}
+"""These belong to a set, but stand for themselves, as they can be tables of phenotypes."""
 _FORMATS = {".bed": "PLINK", ".pgen": "PGEN", ".bgen": "BGEN"}
 _RAW_HEADER = re.compile(
     rb"FID\s+IID\s+PAT\s+MAT\s+SEX\s+PHENOTYPE"
