@@ -82,8 +82,8 @@ def show_variables(variables: Sequence[Variable], facts: Mapping[str, Summary]) 
         if known.frequency is not None:
             shares[variable.levels[-1]] = known.frequency
         levels = (
-            f"{level} ({100 * shares[level]:.3g}%)" if shares.get(level) else level
-            for level in variable.levels
+            f"{code} ({100 * shares[level]:.3g}%)" if shares.get(level) else code
+            for level, code in zip(variable.levels, variable.codes or variable.levels, strict=False)
         )
         present = f"{100 * known.present:.3g}%" if known.present else "too few"
         return variable.name, variable.kind, *([present] if facts else []), ", ".join(levels)

@@ -2,11 +2,10 @@
 
 from qpd.client.answers import Outcome
 from qpd.client.catalogue import did_you_mean
+from qpd.client.caveats import outcome_in
 from qpd.client.connection import Connection, held_state, safe_to_retry
-from qpd.client.covariates import with_slope_warning
 from qpd.errors import InputError
 from qpd.ledger.authentication import first_answer
-from qpd.ledger.changes import amended_since
 from qpd.ledger.market import market_for
 from qpd.ledger.plans import Plans, left_out
 from qpd.ledger.quotes import affordable_power
@@ -41,8 +40,7 @@ def outcome_of(connection: Connection, signed: SignedCommand, wait: bool) -> Out
             outcome = Outcome.of_command(command, answer.event, answer.refusal)
         else:
             request = state.request(answer.event)
-            outcome = Outcome.of(request, amended_since(state, request))
-            outcome = with_slope_warning(outcome, command.question, state)
+            outcome = outcome_in(state, request)
         advice = _way_out(connection, state, command, outcome)
     return (
         outcome.model_copy(update={"message": f"{outcome.message} {advice}"}) if advice else outcome

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from qpd.client.answers import HistoryEntry, Outcome
-from qpd.ledger.changes import amended_since
+from qpd.client.caveats import outcome_in
 from qpd.ledger.narration import from_log, timestamp
 from qpd.ledger.state import Request, State
 from qpd.messages import events
@@ -126,7 +126,7 @@ class Asked(Answer):
             stage=progress_of(request),
             design=command.design,
             question=command.question,
-            outcome=Outcome.of(request, amended_since(state, request)),
+            outcome=outcome_in(state, request),
         )
 
 

@@ -171,7 +171,7 @@ class _Merger:
         if self._catalogue.find(key):
             self.known.append(coding.name)
         final = without_unused_levels(coding, self._everywhere(key, values))
-        if final.labels != coding.labels:
+        if coding.kind == "category" and final != coding:
             values, self.relabelled[key] = recoded(values, coding, final), final
         final = final._replace(dosage=coding.dosage or bool(entry and entry.coding.dosage))
         self._describe(final, int(np.isnan(values).sum()), was_missing, is_new=entry is None)

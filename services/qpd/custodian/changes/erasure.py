@@ -95,7 +95,7 @@ def _labels_to_forget(
         masked: dict[int, set[str]] = {}
         held = set()
         for number, reader in enumerate(deposits, 1):
-            if (entry := reader.find(key)) and entry.coding.labels:
+            if (entry := reader.find(key)) and entry.coding.kind == "category":
                 coding = entry.coding
                 masked[number] = set(coding.labels) - set(coding.levels)
                 values = np.delete(reader.column(entry), going.get(number, []))

@@ -55,7 +55,7 @@ def _stand_in(
         name, kind, levels = variable.name, variable.kind, variable.levels
         labels = levels if kind == "category" else ()
         coding = Coding(name, kind, levels, labels, frequency=frequency, place=variable.place)
-        coding = coding._replace(codes=variable.codes)
+        coding = coding._replace(codes=variable.codes, imputed=variable.imputed)
         if kind not in empty:
             empty[kind] = pack(coding, np.full(rows, np.nan))
         writer.add(coding, True, empty[kind])

@@ -1,18 +1,26 @@
-"""Tells a reader when a covariate that may hold codes was fitted as a measurement.
+"""What a reader is told beside a result: that its values were amended, or that a covariate which
+may hold codes was fitted as a measurement.
 
-This comes from the catalogue, and not from the signed result, whose wording an audit repeats.
+These come from the ledger's state, and not from the signed result, whose wording an audit repeats.
 """
 
 from qpd.client.answers import Outcome
 from qpd.custodian.coding.names import is_batch
 from qpd.custodian.wording import flag, listed
-from qpd.ledger.state import State
+from qpd.ledger.changes import amended_since
+from qpd.ledger.state import Request, State
 from qpd.stats.design import Question
 from qpd.stats.question_checks import categorical_keys
 from qpd.stats.variables import Variable, variable_key
 
 
-def with_slope_warning(outcome: Outcome, question: Question, state: State) -> Outcome:
+def outcome_in(state: State, request: Request) -> Outcome:
+    """With all that the ledger now knows of it."""
+    outcome = Outcome.of(request, amended_since(state, request))
+    return _with_slope_warning(outcome, request.command.question, state)
+
+
+def _with_slope_warning(outcome: Outcome, question: Question, state: State) -> Outcome:
     if outcome.status != "decided" or state.core.terms.rules == 1:
         return outcome
     declared = categorical_keys(question)
