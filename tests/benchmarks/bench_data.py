@@ -106,26 +106,26 @@ def growth(folder):
         yield report("  ratio of memory", ten.megabytes / one.megabytes, 10)
 
 
-def imputed(folder):
-    """Memory is flat once the buffers are full, which takes some ten thousand variants."""
+def imputed(folder, variants=50_000):
+    """Against the same variants as calls, as caches are still filling at this size."""
     if not shutil.which("plink2"):
         print("NOT MEASURED: PGEN, BGEN and VCF dosages need plink2.")
         return
-    sizes = (10_000, 50_000)
-    for variants in sizes:
-        made = f"--dummy 1000 {variants} 0 acgt dosage-freq=0.9 --seed 1 --make-pgen"
-        exported = f"--pfile {variants} --export bgen-1.2 bits=8 vcf vcf-dosage=DS-force"
-        for arguments in (made, exported):
-            command = ["plink2", "--memory", "1000", *arguments.split(), "--out", str(variants)]
-            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    for arguments in (
+        f"--dummy 1000 {variants} 0 acgt dosage-freq=0.9 --seed 1 --make-pgen",
+        "--pfile set --export bgen-1.2 bits=8 vcf vcf-dosage=DS-force",
+        "--pfile set --make-bed",
+    ):
+        command = ["plink2", "--memory", "1000", *arguments.split(), "--out", "set"]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    calls = init(folder / "set.bed")
     for suffix in (".pgen", ".bgen", ".vcf"):
-        few, many = (init(folder / f"{variants}{suffix}") for variants in sizes)
+        run = init(folder / f"set{suffix}")
         print(
-            f"init, {suffix} dosages of 1,000 people by {sizes[0]:,} and {sizes[1]:,} variants: "
-            f"{few.seconds:.1f} and {many.seconds:.1f} s, {few.megabytes:.0f} and "
-            f"{many.megabytes:.0f} MB"
+            f"init, {suffix} dosages of 1,000 people by {variants:,} variants: "
+            f"{run.seconds:.0f} s, {run.megabytes:.0f} MB"
         )
-        yield report("  ratio of memory", many.megabytes / few.megabytes, 1.5)
+        yield report("  memory, over that of a .bed", run.megabytes / calls.megabytes, 1.5)
 
 
 def by_place(folder):
