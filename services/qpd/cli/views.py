@@ -86,7 +86,8 @@ def show_variables(variables: Sequence[Variable], facts: Mapping[str, Summary]) 
             for level, code in zip(variable.levels, variable.codes or variable.levels, strict=False)
         )
         present = f"{100 * known.present:.3g}%" if known.present else "too few"
-        return variable.name, variable.kind, *([present] if facts else []), ", ".join(levels)
+        kind = f"{variable.kind} (dosages)" if variable.imputed else variable.kind
+        return variable.name, kind, *([present] if facts else []), ", ".join(levels)
 
     header = ("Variable", "Kind", *(["Present"] if facts else []), "Levels")
     print_table(header, list(map(row, variables)))
