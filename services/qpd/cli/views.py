@@ -85,11 +85,12 @@ def show_variables(variables: Sequence[Variable], facts: Mapping[str, Summary]) 
         if known.frequency is not None:
             shares[variable.levels[-1]] = known.frequency
         levels = (
-            f"{level} ({100 * shares[level]:.3g}%)" if shares.get(level) else level
-            for level in variable.levels
+            f"{code} ({100 * shares[level]:.3g}%)" if shares.get(level) else code
+            for level, code in zip(variable.levels, variable.codes or variable.levels, strict=False)
         )
         present = f"{100 * known.present:.3g}%" if known.present else "too few"
-        return variable.name, variable.kind, *([present] if facts else []), ", ".join(levels)
+        kind = f"{variable.kind} (dosages)" if variable.imputed else variable.kind
+        return variable.name, kind, *([present] if facts else []), ", ".join(levels)
 
     header = ("Variable", "Kind", *(["Present"] if facts else []), "Levels")
     print_table(header, list(map(row, variables)))
