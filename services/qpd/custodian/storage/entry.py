@@ -13,7 +13,7 @@ class Coding(NamedTuple):
     kind: Kind
     levels: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
-    """A category's true labels. `levels` masks the rare ones. A number may have its codes' words."""
+    """A category's true labels. `levels` masks the rare ones. For a number, its codes' words."""
     status: bool = False
     """Whether the first file wrote this 0/1 number in PLINK's way, as 1/2."""
     frequency: float | None = None
