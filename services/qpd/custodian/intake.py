@@ -16,8 +16,9 @@ from qpd.custodian.coding.context import Context
 from qpd.custodian.coding.people import People
 from qpd.custodian.coding.variants import code_variants
 from qpd.custodian.cohort import Cohort, open_cohort
+from qpd.custodian.identities import check_ids, to_store
 from qpd.custodian.options import ColumnSummary, DataSummary, ReadOptions
-from qpd.custodian.repeats import RowSample, as_deposited, check_ids, hash_ids
+from qpd.custodian.repeats import RowSample
 from qpd.custodian.sites.choice import Choice, SiteChooser
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.storage.manifest import Details, Habits
@@ -70,9 +71,8 @@ def take_in(
     order = np.argsort(keys, kind="stable")
     people = b""
     if cohort.people:
-        hashes = hash_ids(cohort.people, habits.id_key)
-        check_ids(cohort.people, hashes, habits.id_key, earlier)
-        people = hashes[order].tobytes()
+        people = to_store(cohort.people, habits.id_key, order)
+        check_ids(cohort.people, habits.id_key, earlier)
     chooser = None
     if terms.rules > 1:
         chooser = SiteChooser(cohort, options, habits, earlier, terms.outcomes)
@@ -106,7 +106,7 @@ def take_corrections(
     cohort = open_cohort(source, options, habits)
     if cohort.people is None:
         raise InputError("No ID column was found. Name it with --id-column.")
-    order = choose(as_deposited(cohort.people, habits.id_key, deposits))
+    order = choose(cohort.people)
     intake = _Intake(cohort, options, habits, deposits, sink, None)
     intake.read_tables(order, corrects=True)
     intake.read_variants(order)

@@ -1,97 +1,24 @@
-"""Refuses a deposit that would count someone twice."""
+"""Refuses a deposit whose rows repeat an earlier one's, whatever their IDs."""
 
-import hashlib
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qpd.custodian.coding.people import People
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.storage.packing import unpack
 from qpd.custodian.storage.reader import DepositReader
-from qpd.custodian.wording import counted, quoted
+from qpd.custodian.wording import counted
 from qpd.errors import Refused
 from qpd.stats.variables import variable_key
 
-_ID_BYTES = 16
 _SAMPLED = {"table": 32, "common variant": 128, "rare variant": 32}
 _LOG_CHANCE = math.log(1e-7)
 _SUBSTANTIAL = 5
 
 Bits = NDArray[np.uint64]
-Hashes = NDArray[np.bytes_]
-
-
-def hash_ids(people: People, id_key: str) -> Hashes:
-    return _hashed(people.keys(), id_key)
-
-
-def _hashed(keys: Iterable[str], id_key: str) -> Hashes:
-    key = bytes.fromhex(id_key)
-    hashes = (
-        hashlib.blake2b(text.encode(), key=key, digest_size=_ID_BYTES).digest() for text in keys
-    )
-    return np.frombuffer(b"".join(hashes), f"S{_ID_BYTES}")
-
-
-def _stored_ids(deposits: Sequence[DepositReader]) -> tuple[Hashes, Hashes]:
-    """Of the people who remain, and of those who were erased."""
-    remaining, erased = [], []
-    for reader in deposits:
-        hashes = reader.people()
-        end = len(hashes) - _ID_BYTES * reader.manifest.erased
-        remaining.append(hashes[:end])
-        erased.append(hashes[end:])
-    return (
-        np.frombuffer(b"".join(remaining), f"S{_ID_BYTES}"),
-        np.frombuffer(b"".join(erased), f"S{_ID_BYTES}"),
-    )
-
-
-def check_ids(
-    people: People, hashes: Hashes, id_key: str, earlier: Sequence[DepositReader]
-) -> None:
-    if not earlier:
-        return
-    spellings = np.array([hashes, *(_hashed(keys, id_key) for keys in people.aliases())])
-    repeated, erased = (
-        np.flatnonzero(np.isin(spellings, stored).any(0)) for stored in _stored_ids(earlier)
-    )
-
-    def first_of(places: NDArray[np.intp]) -> str:
-        first = int(places[0])
-        return (
-            f"of these {len(hashes):,}, the first being {quoted(people.ids[first])} in "
-            f"{people.place} {people.row_numbers[first]}"
-        )
-
-    if len(erased):
-        raise Refused(
-            f"The ledger has erased the people with {counted(len(erased), 'ID')} "
-            f"{first_of(erased)}. An erased person may not be deposited again. Leave them out.",
-            reason="duplicate_id",
-            facts={"erased": len(erased)},
-        )
-    if len(repeated):
-        raise Refused(
-            f"Earlier deposits already hold {counted(len(repeated), 'ID')} {first_of(repeated)}. "
-            "Nobody may be counted twice. Remove those people, or "
-            "if they are others, make the IDs unique with a prefix for your site.",
-            reason="duplicate_id",
-            facts={"repeated": len(repeated)},
-        )
-
-
-def as_deposited(people: People, id_key: str, deposits: Sequence[DepositReader]) -> People:
-    """The same people, with their IDs in the form in which the deposits hold most of them."""
-    stored = np.concatenate(_stored_ids(deposits))
-    forms = [people.keys(), *people.aliases()]
-    best = int(np.argmax([np.isin(_hashed(keys, id_key), stored).sum() for keys in forms]))
-    return replace(people, ids=forms[best], families=None) if best else people
 
 
 class RowSample:

@@ -108,6 +108,15 @@ def test_a_label_that_was_a_slip_goes_from_every_deposit(home):
         assert not_recomputed(ledger, home) == {}
 
 
+def test_the_case_stays_the_case_when_a_third_label_goes(home):
+    first = founders().assign(group=np.resize(["ill", "well"], 300))
+    second = northerners().assign(group=["unsure"] * 6 + ["ill", "well"] * 97)
+    with Ledger.create(home, first, reading=ReadOptions(cases={"group": "ill"})) as ledger:
+        ledger.deposit(second, reading=ReadOptions(kinds={"group": "category"}))
+        ledger.amend(second[["id"]][:6].assign(group="well"), deposit=2)
+        assert ledger.variables("group")[0].levels == ("well", "ill")
+
+
 def test_a_code_for_missing_that_was_read_as_a_number_can_be_cleared(home):
     rows = founders().assign(ill=np.resize([0, 1, 0], 300))
     rows.loc[:2, "ill"] = 999

@@ -165,6 +165,6 @@ def test_an_amendment_is_compared_too_and_may_be_what_corrects_the_units(shelf):
 
 def test_one_persons_status_is_asked_about_only_if_the_ledger_has_two_codings(shelf):
     shelf.add(shelf.file("FID IID status pheno\nf 1 0 1\nf 2 1 2\ng 1 0 2\n"))
-    assert correct(shelf, shelf.file("FID IID status pheno\nf 2 1 1\n"))[0] == ["f_2"]
+    assert correct(shelf, shelf.file("FID IID status pheno\nf 2 1 1\n"))[0] == ["2"]
     with pytest.raises(InputError, match="holds no 2"):
         correct(shelf, shelf.file("id,pheno\nf_2,1\n"))

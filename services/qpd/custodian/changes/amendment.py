@@ -95,7 +95,7 @@ class _Merger:
         self.relabelled: dict[str, Coding] = {}
 
     def choose(self, people: People) -> NDArray[np.intp]:
-        found = find(people.spellings()[::-1], self._deposits)
+        found = find(people, self._deposits)
         if found.erased.any():
             erased = [people.ids[place] for place in np.flatnonzero(found.erased)]
             raise InputError(f"These people were erased: {listed(erased)}. Leave them out.")

@@ -6,17 +6,20 @@ for the hash of an ID, by which the person is refused if they are offered again.
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qpd.custodian.changes.finding import Found, find
-from qpd.custodian.changes.id_list import IdSource, read_ids
+from qpd.custodian.changes.id_list import AS_PAIRS, IdSource, read_ids
 from qpd.custodian.changes.next_version import NextVersion
+from qpd.custodian.coding.people import People
 from qpd.custodian.options import ReadOptions
 from qpd.custodian.storage.change import Change, ChangeSummary
 from qpd.custodian.storage.entry import Entry
+from qpd.custodian.storage.manifest import ID_BYTES
 from qpd.custodian.storage.packing import pack, unpack
 from qpd.custodian.storage.reader import KEPT_OPEN, DepositReader, latest_habits
 from qpd.custodian.wording import counted, listed
@@ -33,9 +36,11 @@ def erase(
     folder: Path | None,
 ) -> tuple[ChangeSummary, Change | None]:
     """Writes the next versions into `folder`, if there is one."""
-    people = read_ids(source, options, latest_habits(deposits).id_column)
-    found = find(people.spellings, deposits)
-    notes = people.notes + _checked(people.ids, found, skip_unknown, deposits)
+    people, notes = read_ids(source, options, latest_habits(deposits).id_column)
+    found = find(people, deposits)
+    if AS_PAIRS in notes:
+        _check_pairs(people.only(found.by_iid), deposits)
+    notes += _checked(people, found, skip_unknown, deposits)
     going = {
         number: np.unique(found.rows[(found.deposits == number) & ~found.erased])
         for number in np.unique(found.deposits[(found.deposits > 0) & ~found.erased]).tolist()
@@ -61,11 +66,25 @@ def erase(
     return summary, Change(kind="erase", changes=tuple(changes))
 
 
+def _check_pairs(people: People, deposits: Sequence[DepositReader]) -> None:
+    """Two IDs on a line look like an FID and an IID, and only the second would be erased."""
+    if (
+        people.families
+        and find(replace(people, ids=people.families, families=None), deposits).deposits.any()
+    ):
+        raise InputError(
+            "A line has two IDs that are both in the ledger. Write one ID on each line, or if "
+            "the first is a family's, begin the file with the header FID IID."
+        )
+
+
 def _checked(
-    ids: list[str], found: Found, skip_unknown: bool, deposits: Sequence[DepositReader]
+    people: People, found: Found, skip_unknown: bool, deposits: Sequence[DepositReader]
 ) -> list[str]:
     """A slip in an ID must not leave someone in the data unnoticed."""
-    notes = []
+    notes, ids = [], people.ids
+    if people.families:
+        ids = list(map(" ".join, zip(people.families, ids, strict=True)))
     if unknown := [ids[place] for place in np.flatnonzero(found.deposits == 0)]:
         text = f"No deposit has {len(unknown):,} of these {counted(len(ids), 'ID')}"
         text += f": {listed(unknown)}."
@@ -80,6 +99,13 @@ def _checked(
         notes.append(text)
     if earlier := [ids[place] for place in np.flatnonzero(found.erased)]:
         notes.append(f"Erased earlier: {listed(earlier)}.")
+    if loose := [ids[place] for place in np.flatnonzero(found.by_iid)]:
+        notes.append(f"Found by IID alone, as their deposit has no FIDs: {listed(loose)}.")
+    if doubled := [ids[place] for place in np.flatnonzero(found.rivals)]:
+        notes.append(
+            f"Deposit {found.rivals.max()} has another person whose ID is much like "
+            f"{listed(doubled)}, and who stays. To erase that one, list the ID as it was deposited."
+        )
     return notes
 
 
@@ -138,9 +164,9 @@ def _without(
     people = sites = None
     sizes = [len(staying)]
     if len(going):
-        hashes = np.frombuffer(reader.people(), np.uint8).reshape(rows, -1)
-        gone = sorted(map(bytes, np.delete(hashes, staying, 0)))
-        people = hashes[staying].tobytes() + b"".join(gone)
+        hashes = np.frombuffer(reader.people(), f"S{ID_BYTES}").reshape(-1, rows)
+        gone = np.delete(np.arange(rows), staying)
+        people = hashes[:, np.append(staying, gone[np.argsort(hashes[0, gone])])].tobytes()
     if reader.sites():
         places = np.frombuffer(reader.sites(), "<u2")[staying]
         sites = places.tobytes().ljust(2 * rows, b"\0")

@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias, Union
+from typing import TYPE_CHECKING, TypeAlias, Union
 
 from qpd.custodian.coding import names
-from qpd.custodian.coding.people import find_id_column, read_people
+from qpd.custodian.coding.people import People, find_id_column, read_people
 from qpd.custodian.options import ReadOptions
 from qpd.custodian.readers.header import HEADER_SEARCH_ROWS, Row
 from qpd.custodian.readers.table import SEPARATOR, Table, TextColumn, assemble
@@ -19,16 +20,14 @@ if TYPE_CHECKING:
 
 IdSource: TypeAlias = Union[str, os.PathLike[str], Iterable[str | int], "pandas.DataFrame"]
 
+AS_PAIRS = "Each line was read as an FID and an IID."
+
 _SPLIT_BY_SPACE = ("TSV", "space-separated text")
 
 
-class IdList(NamedTuple):
-    ids: list[str]
-    spellings: list[list[str]]
-    notes: list[str]
-
-
-def read_ids(source: IdSource, options: ReadOptions, usual_column: str | None) -> IdList:
+def read_ids(
+    source: IdSource, options: ReadOptions, usual_column: str | None
+) -> tuple[People, list[str]]:
     titles = {variable_key(name) for name in (options.id_column, usual_column) if name}
 
     def is_title(cell: str) -> bool:
@@ -49,14 +48,11 @@ def read_ids(source: IdSource, options: ReadOptions, usual_column: str | None) -
     column = find_id_column(table, options.id_column, usual_column)
     if column is None and len(table.columns) > 1:
         raise InputError("No ID column was found. Name it with --id-column.")
-    ids = read_people(table, column or table.columns[0]).ids
-    keys = list(map(variable_key, ids))
+    people = read_people(table, column or table.columns[0])
     families = next((c for c in table.columns if variable_key(c.name.strip("#")) == "fid"), None)
-    if families is None or families is column:
-        return IdList(ids, [keys], table.notes)
-    pairs = list(zip(map(variable_key, families.cells()), keys, strict=True))
-    # An ID with a space in it looks like a pair too.
-    return IdList(ids, [list(map(between.join, pairs)) for between in " _"] + [keys], table.notes)
+    if families is not None and families is not column:
+        people = replace(people, families=list(families.cells()))
+    return people, table.notes
 
 
 def _without_header(format_name: str, rows: list[Row], notes: list[str]) -> Table:
@@ -64,7 +60,7 @@ def _without_header(format_name: str, rows: list[Row], notes: list[str]) -> Tabl
     filled = [(n, cells) for n, cells in filled if not cells[0].startswith("#")]
     widths = {len(cells) for _, cells in filled}
     if widths == {2} and format_name in _SPLIT_BY_SPACE:
-        notes.append("Each line was read as an FID and an IID.")
+        notes.append(AS_PAIRS)
     elif widths - {1}:
         number = next(n for n, cells in filled if len(cells) > 1)
         raise InputError(

@@ -23,9 +23,10 @@ def without_unused_levels(coding: Coding, columns: Iterable[Floats]) -> Coding:
     used = [int(code) for code in np.unique(values[values >= 0])]
     if not 2 <= len(used) < len(coding.levels):
         return coding
-    if len(used) == 2:
-        by_key = {label_key(coding.labels[code]): code for code in used}
-        used = [by_key[key] for key in case_last(sorted(by_key))]
+    # Labels that came together are in alphabetical order. Any other order says which is the case.
+    keys = list(map(label_key, coding.labels))
+    if len(used) == 2 and keys == sorted(keys):
+        used = [keys.index(key) for key in case_last([keys[code] for code in used])]
     labels = tuple(coding.labels[code] for code in used)
     levels = tuple(
         label if label in coding.levels else mask(place) for place, label in enumerate(labels)

@@ -58,10 +58,19 @@ class People:
                 return [keys]
         return [keys, [prefix + key for prefix, key in zip(prefixes, keys, strict=True)]]
 
+    def full_keys(self) -> list[str]:
+        """FID_IID for each person who has a family, and the key for any other."""
+        keys = list(map(variable_key, self.ids))
+        families = map(variable_key, self.families or keys)
+        return [
+            key if family in ("", "0", key) or key.startswith(f"{family}_") else f"{family}_{key}"
+            for family, key in zip(families, keys, strict=True)
+        ]
+
     def aliases(self) -> list[list[str]]:
         """The keys that other files may give these people. PLINK writes FID_IID in a VCF file."""
         keys, *with_families = self.spellings()
-        own = [_without_family(key) for key in keys]
+        own = [without_family(key) for key in keys]
         if any(map(str.__eq__, own, keys)):
             own = keys
         forms = [*with_families, own, [f"{key}_{key}" for key in own], [f"0_{key}" for key in own]]
@@ -90,7 +99,7 @@ class People:
         return marked if 2 * marked.sum() < len(marked) else np.zeros_like(marked)
 
 
-def _without_family(key: str) -> str:
+def without_family(key: str) -> str:
     """An FID of 0, or one that repeats the IID, names no family."""
     half = key[: len(key) // 2]
     return half if key == f"{half}_{half}" else key.removeprefix("0_")

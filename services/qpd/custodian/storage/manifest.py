@@ -12,6 +12,7 @@ from qpd.custodian.storage.entry import Since
 from qpd.errors import IntegrityError
 
 FORMAT_VERSION = 3
+ID_BYTES = 16
 
 MANIFEST = "manifest.json"
 DETAILS = "details.json"
@@ -57,7 +58,7 @@ class Manifest(BaseModel):
     """Their names. A deposit made under rules 1 has none."""
     sites_hash: str = Field(default="", exclude_if=operator.not_)
     newer_entries: bool = Field(default=False, exclude_if=operator.not_)
-    """Whether an entry has a field that format 2 lacks."""
+    """Whether an entry, or the hashes of IDs, hold something that format 2 lacks."""
     replaces: tuple[str, ...] = Field(default=(), exclude_if=operator.not_)
     """The digests that the deposit had before each amendment or erasure, the oldest first."""
     erased: int = Field(default=0, exclude_if=operator.not_)

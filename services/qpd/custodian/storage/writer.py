@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 from qpd.custodian.storage.entry import Coding, Entry, Since
 from qpd.custodian.storage.manifest import (
     DETAILS,
+    ID_BYTES,
     INDEX,
     MANIFEST,
     PEOPLE,
@@ -82,7 +83,7 @@ class DepositWriter:
             published=self._published,
             sites=names,
             sites_hash=hashlib.sha256(sites).hexdigest() if names else "",
-            newer_entries=self._newer_entries,
+            newer_entries=self._newer_entries or len(people) > ID_BYTES * details.summary.rows,
             **revised,
         )
         self._index.create_function("seal", 3, partial(seal, manifest.salt))
