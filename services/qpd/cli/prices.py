@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 from qpd.cli.groups import with_groups
 from qpd.cli.options import DesignFlags, RulesOption, VariableFlags
 from qpd.cli.session import Acting, Json, Session
-from qpd.cli.terminal import print_json, print_table, say
+from qpd.cli.terminal import print_json, print_table, say, warn
 
 Test = Annotated[str, Argument(help="The kind of test: see `qpd tests`.")]
 
@@ -79,6 +79,8 @@ def quote(
 
     options: dict[str, Any] = design.given() | variables.given() | {"member": member}
     with session.open() as ledger:
+        if (state := ledger.status().state) != "open":
+            warn(f"Warning: the ledger is {state}, so no test is granted now.")
         if "effect" in options and "power" in options:
             one = ledger.quote(test, **options)
             return print_json(one) if session.json else show_quote(one)

@@ -8,6 +8,7 @@ from qpd.ledger.market import market_for
 from qpd.ledger.plans import Plans, left_out
 from qpd.ledger.questions import hypothesis_key
 from qpd.ledger.quotes import price_design
+from qpd.ledger.requests import unfit
 from qpd.ledger.rules import in_force
 from qpd.ledger.state import FIRST_ROWS, Refusal, State
 from qpd.messages.commands import RequestTest
@@ -86,6 +87,10 @@ def _plans_or_refusal(state: State, command: RequestTest) -> Plans | Refusal:
         return Refusal(
             Reason.ALREADY_TESTED, {"event": known, "member": first.sender, "request_id": first.id}
         )
+    # An amendment can make a variable another sort of thing than it was when the request came.
+    asked = command.design, command.question, command.independent
+    if state.core.amendments and (refusal := unfit(state, *asked)):
+        return refusal
     return plans_of(state, command)
 
 

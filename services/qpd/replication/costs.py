@@ -6,7 +6,7 @@ Both come from the ledger's own rule for a request's turn, run on a copy of its 
 from collections.abc import Iterator, Sequence
 
 from qpd.ledger.requests import unfit
-from qpd.ledger.state import REQUESTS, Refusal, Request, State
+from qpd.ledger.state import REQUESTS, Readiness, Refusal, Request, State
 from qpd.ledger.turns import next_turn
 from qpd.messages.commands import RequestTest
 from qpd.messages.events import TestGranted
@@ -21,6 +21,8 @@ def answer_to(state: State, command: RequestTest) -> TestGranted | Refusal:
     core, number = state.core, state.core.events + 1
     account = core.accounts[command.sender]._replace(credits=MAX_SAMPLES)
     core = core.with_account(command.sender, account)._replace(queue=(number,), open=())
+    if core.paused_by:  # A plan can be made meanwhile, and its requests wait like any others.
+        core = core._replace(phase="open", readiness=Readiness())
     turn = next_turn(state.with_core(core).put(REQUESTS, str(number), Request(number, command)))
     if turn is None:
         raise AssertionError("A request that is alone in the queue has its turn.")

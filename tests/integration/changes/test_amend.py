@@ -133,6 +133,20 @@ def test_a_code_for_missing_that_was_read_as_a_number_can_be_cleared(home):
         assert ledger.request("snp", **asked).status == "decided"
 
 
+def test_a_waiting_request_that_no_longer_fits_its_variable_is_refused_for_nothing(home):
+    rows = founders().assign(ill=np.resize([0, 1, 0], 300))
+    rows.loc[:2, "ill"] = 999
+    reading = ReadOptions(kinds={"ill": "number"})
+    with Ledger.create(home, rows, initial=250, reading=reading) as ledger:
+        ledger.pause()
+        as_measured = {"variant": "rs1", "phenotype": "ill", "effect": 1.0, "power": 0.8}
+        assert ledger.request("snp", **as_measured, id="old", wait=False).status == "queued"
+        ledger.amend(pd.DataFrame({"id": rows.id[:3], "ill": np.nan}), deposit=1, blanks="clear")
+        ledger.resume()
+        assert (ledger.result("old").reason, ledger.result("old").cost) == ("invalid_design", None)
+        assert not_recomputed(ledger, home) == {}
+
+
 def test_a_new_label_holds_although_a_later_deposit_lacks_it(home):
     arms = ["drug", "placebo", "sham"]
     with Ledger.create(home, founders().assign(arm=np.resize(arms, 300))) as ledger:

@@ -38,6 +38,13 @@ def test_a_plan_spends_nothing_and_its_first_price_is_the_quote(ledger, replicat
     assert ledger.quote("snp", power=0.8, **asked, **usual).cost == first.cost
 
 
+def test_a_plan_and_a_price_can_be_had_during_a_pause(ledger, replicate, home):
+    before = replicate(HITS)
+    ledger.pause()
+    assert replicate(HITS).tests == before.tests
+    assert "is paused" in qpd("quote", "t", "--effect", 0.3, "--power", 0.8, "--home", home).err
+
+
 def test_the_tests_leave_out_the_members_rows_and_take_its_options(replicate):
     done = replicate(HITS, covariates="age", label="GWAS", yes=True)
     assert [each.discovery for each in done] == [True, True, False, False]
