@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from qpd.errors import InputError, IntegrityError, QpdError, Refused, Unavailable
 
 if TYPE_CHECKING:
+    from qpd.audit.consistency import Comparison
     from qpd.audit.receipts import Verified
     from qpd.audit.result import AuditResult, Finding
     from qpd.client.answers import (
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     )
     from qpd.client.asking import log_level
     from qpd.client.auditing import audit_file
+    from qpd.client.comparing import compare_checkpoints
     from qpd.client.ledger import Ledger
     from qpd.client.proving import verify_receipt
     from qpd.custodian.options import DataSummary, ReadOptions
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AuditResult",
     "Changed",
+    "Comparison",
     "Confirmation",
     "DataSummary",
     "Deposited",
@@ -50,6 +53,7 @@ __all__ = [
     "Unavailable",
     "Verified",
     "audit_file",
+    "compare_checkpoints",
     "log_level",
     "verify_receipt",
 ]
@@ -60,6 +64,8 @@ _MODULES = {
     "Verified": "audit.receipts",
     "audit_file": "client.auditing",
     "verify_receipt": "client.proving",
+    "Comparison": "audit.consistency",
+    "compare_checkpoints": "client.comparing",
     "Ledger": "client.ledger",
     "log_level": "client.asking",
     "Menu": "ledger.quotes",

@@ -43,7 +43,7 @@ def decode(content: bytes) -> str:
     return content.decode(encoding_of(content), "replace")
 
 
-def read_checkpoint(source: File) -> Note:
+def read_checkpoint(source: File, name: str = "That") -> Note:
     """From a signed note, a file that holds one, or a receipt's file."""
     is_note = isinstance(source, str) and "\n" in source
     text = str(source) if is_note else read_text(source)
@@ -55,7 +55,7 @@ def read_checkpoint(source: File) -> Note:
         is_mangled = text.startswith("qpd/") and "\N{EM DASH}" not in text
         hint = " Its dash is gone: was it saved in another encoding?" if is_mangled else ""
         raise InputError(
-            f"{'That' if is_note else source} is not a checkpoint: {error}.{hint} "
+            f"{name if is_note else source} is not a checkpoint: {error}.{hint} "
             "`qpd checkpoint --output FILE` writes one."
         ) from None
 

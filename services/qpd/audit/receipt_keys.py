@@ -15,12 +15,13 @@ class KeyTrail:
             raise IntegrityError("it does not begin with the opening of its ledger")
         if command.ledger != ledger_id(command.keys, command.nonce):
             raise IntegrityError("the ledger's ID does not follow from its first keys")
-        self.name = command.name
+        self.name, self.terms = command.name, command.terms
         self._keys: dict[str, str] = dict(command.keys)
         self._number = 1
         self._managers: set[str] = set()
         self._test_signers: set[str] = set()
-        self._processors = {self.processor}
+        self.processors = {self.processor}
+        """Every key that the processor has had so far."""
         self._check_manager(event)
         self._check_seal(opening)
 
@@ -41,7 +42,7 @@ class KeyTrail:
             ):
                 self._check_manager(event)
                 self._keys[holder] = key
-                self._processors.add(self.processor)
+                self.processors.add(self.processor)
                 self._check_seal(sealed)
                 return True
         # A grant holds whichever command freed the queue, and that says nothing about this test.
@@ -59,7 +60,7 @@ class KeyTrail:
         """
         if key == self.processor or key in self._managers or self._test_signers == {key}:
             return
-        if key in self._processors:
+        if key in self.processors:
             raise IntegrityError(
                 "that key was the processor's, but it did not sign this test or this checkpoint. "
                 "Check against the ledger's ID, which holds across changes of keys"

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from qpd.audit.outcomes import contradiction
+from qpd.audit.receipt_claims import check_grant, check_sequence, check_times, vouched
 from qpd.audit.receipt_keys import KeyTrail
 from qpd.custodian.commitments import Opening
 from qpd.errors import IntegrityError
@@ -30,7 +31,7 @@ class Moment(BaseModel):
 
 
 class Verified(BaseModel):
-    """What a valid receipt proves. The times are the processor's word."""
+    """What a valid receipt shows. `proved` and `processors_word` say who vouches for what."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)
 
@@ -67,6 +68,14 @@ class Verified(BaseModel):
     )
     independent: bool = False
     sites: int | None = None
+    proved: tuple[str, ...] = Field(
+        default=(), description="The fields that the member or the custodian has signed."
+    )
+    processors_word: tuple[str, ...] = Field(
+        default=(),
+        description="The fields that only the processor has signed. `design` is what it filled in, "
+        "and `level_was_due` that the policy gave this level. An audit checks all but the times.",
+    )
 
 
 def check_receipt(receipt: Receipt, ledger: str | None = None, key: str | None = None) -> Verified:
@@ -97,8 +106,12 @@ def check_receipt(receipt: Receipt, ledger: str | None = None, key: str | None =
             shown = grant_digest(test[0].cause.digest, grant.samples, grant.log_level)
             if isinstance(report, ReportOutcome) and report.grant != shown:
                 raise IntegrityError("the custodian reported on another request or level")
+            check_grant(trail.terms, request, grant, settlement)
         case _:
             raise IntegrityError("it does not show one request, then its level, then its outcome")
+    check_sequence([first, *rest])
+    check_times(trail.terms, test, is_expired=isinstance(report, ExpireTest))
+    proved, processors_word = vouched(grant, is_reported=isinstance(report, ReportOutcome))
     result = verdict.result if verdict else None
     log_p_value = result.log_p_value if result else None
     if receipt.opening is not None:
@@ -132,6 +145,8 @@ def check_receipt(receipt: Receipt, ledger: str | None = None, key: str | None =
         own_rows=grant.own_rows,
         independent=grant.independent is True,
         sites=verdict.sites if verdict else None,
+        proved=proved,
+        processors_word=processors_word,
     )
 
 

@@ -75,9 +75,7 @@ class Tree:
         size = parse_note(note).checkpoint.size
         if size < settled:
             raise InputError(f"No checkpoint covers event {settled} yet. Try again shortly.")
-        holders = (MANAGER, PROCESSOR, CUSTODIAN, request.command.sender)
-        query = "SELECT number FROM tree_keys WHERE ledger = ? AND holder IN (?, ?, ?, ?)"
-        changes = (row[0] for row in self._connection.execute(query, (self._ledger, *holders)))
+        changes = self._key_changes(MANAGER, PROCESSOR, CUSTODIAN, request.command.sender)
         numbers = {1, request.number, grant.event, settled, *(n for n in changes if n <= size)}
         events = tuple(
             ProvedRecord(
@@ -87,6 +85,16 @@ class Tree:
             for number in sorted(numbers)
         )
         return Receipt(format="qpd-receipt", version=1, checkpoint=note, events=events)
+
+    def key_events(self, record: Callable[[int], bytes | None]) -> list[str]:
+        """The records that lead from the ledger's ID to each key that its processor has had."""
+        numbers = [1, *self._key_changes(MANAGER, PROCESSOR)]
+        return [found.decode(errors="replace") for found in map(record, numbers) if found]
+
+    def _key_changes(self, *holders: str) -> list[int]:
+        query = "SELECT number FROM tree_keys WHERE ledger = ? AND holder = ?"
+        found = (self._connection.execute(query, (self._ledger, each)) for each in set(holders))
+        return sorted(number for rows in found for (number,) in rows)
 
     def _node(self, level: int, place: int) -> bytes:
         query = "SELECT hash FROM tree_nodes WHERE ledger = ? AND level = ? AND place = ?"

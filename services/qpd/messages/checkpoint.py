@@ -43,6 +43,11 @@ class Note(NamedTuple):
     stamps: tuple[tuple[str, bytes], ...]
     """Each signer's name, with its key ID and signature. Witnesses may have added theirs."""
 
+    @property
+    def text(self) -> str:
+        stamps = (f"{name} {base64.b64encode(stamp).decode()}" for name, stamp in self.stamps)
+        return self.checkpoint.text + "".join(f"\n\N{EM DASH} {each}" for each in stamps) + "\n"
+
     def signed_by(self, public_key: str) -> bool:
         origin, text = self.checkpoint.origin, self.checkpoint.text.encode()
         signer = (origin, key_id(origin, public_key))

@@ -20,6 +20,7 @@ EXAMPLES = {"number": 8, "name": "north", "test": "t", "effect": 0.1, "power": 0
 OPEN_TO_ALL = {
     *("", "/quote", "/menu", "/series", "/queue", "/history", "/history.csv", "/stream"),
     *("/checkpoint", "/checkpoint.txt", "/proofs/inclusion", "/proofs/consistency", "/audit"),
+    "/proofs/keys",
 }
 HTML = {"accept": "text/html"}
 

@@ -1,19 +1,24 @@
 import json
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
 from qpd import InputError, IntegrityError, verify_receipt
 from qpd.audit.auditor import audit_records
 from qpd.ledger.decide import answer
+from qpd.ledger.position import Chain
 from qpd.ledger.requests import find_request
 from qpd.log.tree import TREE_TABLES, Tree
 from qpd.messages import commands
 from qpd.messages.events import KeyRotated, RecordedWealth
 from qpd.messages.keys import public_key_to_pem
+from qpd.messages.records import seal
 from qpd.messages.signing import sign
 from qpd.processor.step import expiries
+from qpd.stats.design import Design
+from tests.support.cli import qpd
 from tests.support.forgery import changed, forge, rotate, short_history
 from tests.support.scenario import key_of
 
@@ -162,3 +167,72 @@ def test_an_open_test_has_no_receipt_until_it_is_void():
     ledger.time_ms += 1000
     ledger.send(*expiries(ledger.state, ledger.time_ms, ledger.log_keys.get))
     assert verify_receipt(receipt_of(ledger, "slow").to_bytes()).status == "void"
+
+
+def rewritten(ledger, change):
+    """The receipt that its processor could sign, after `change` to each event of the last test."""
+    request, chain, records = find_request(ledger.state, "north", "last"), Chain(), []
+    key = ledger.log_keys[ledger.core.processor_key]
+    for event in ledger.events:
+        event = change(event) if event.number >= request.number else event
+        records.append(seal(event, chain.head, key))
+        chain = chain.extended(records[-1])
+    ledger.records, ledger.position = records, ledger.position._replace(chain=chain)
+    return receipt_of(ledger, "last").to_bytes()
+
+
+def dated(shift_ms, *kinds):
+    return lambda e: replace(e, time_ms=e.time_ms + shift_ms) if e.body.type in kinds else e
+
+
+def granted(**fields):
+    return lambda e: replace(e, body=changed(e.body, **fields)) if "Granted" in e.body.type else e
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (dated(-1, "TestSettled"), "dated before"),
+        (dated(-(10**9), "TestRequested", "TestGranted", "TestSettled"), "dated before"),
+        (dated(1, "TestGranted", "TestSettled"), "granted on arrival"),
+        (granted(cost=10**6 + 1), "its member allowed"),
+        (granted(cost=10**6), "can have cost"),
+        (granted(own_rows=10**6), "own rows"),
+        (granted(member="south"), "another request"),
+        (granted(design=Design(test="t", effect=0.01, power=0.99)), "another test"),
+    ],
+)
+def test_the_processors_word_is_held_to_what_others_signed(change, cause):
+    ledger = short_history()
+    ledger.time_ms += 10**6
+    ledger.tested("x9", id="last", max_cost=10**6)
+    ledger.events[-1] = replace(ledger.events[-1], time_ms=ledger.events[-2].time_ms)
+    with pytest.raises(IntegrityError, match=cause):
+        verify_receipt(rewritten(ledger, change))
+
+
+def test_a_false_time_or_cost_that_nothing_contradicts_is_not_shown_as_proved(tmp_path):
+    ledger = short_history()
+    ledger.time_ms += 10**9
+    ledger.tested("x9", id="last")
+    backdated = dated(-(10**9), "TestRequested", "TestGranted", "TestSettled")
+    (tmp_path / "receipt").write_bytes(rewritten(ledger, lambda e: granted(cost=1)(backdated(e))))
+    shown = qpd("verify", tmp_path / "receipt", "--json").json
+    assert {"requested", "granted", "settled", "cost", "level_was_due"} <= set(
+        shown["processors_word"]
+    )
+    assert {"question", "log_level", "discovery"} <= set(shown["proved"])
+    proved, word = qpd("verify", tmp_path / "receipt").out.split("ONLY THE PROCESSOR'S WORD")
+    assert ("UTC" in proved, "Cost" in proved, "no discovery" in proved) == (False, False, True)
+    assert (word.count("UTC"), "Cost       1\n" in word) == (3, True)
+
+
+def test_an_expiry_is_only_the_processors_word_and_cannot_come_early():
+    ledger = short_history(deadline_seconds=10)
+    ledger.request("x9", id="last")
+    ledger.time_ms += 10_000
+    ledger.send(*expiries(ledger.state, ledger.time_ms, ledger.log_keys.get))
+    shown = verify_receipt(receipt_of(ledger, "last").to_bytes())
+    assert {"status", "log_level"} <= set(shown.processors_word) - set(shown.proved)
+    with pytest.raises(IntegrityError, match="had not yet passed"):
+        verify_receipt(rewritten(ledger, dated(-5000, "TestSettled")))

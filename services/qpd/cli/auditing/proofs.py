@@ -3,12 +3,14 @@
 import base64
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from qpd.cli.session import Json, Session
+from qpd.cli.session import Session
 from qpd.cli.terminal import print_json, say, warn
 from qpd.errors import InputError, IntegrityError
 
@@ -50,36 +52,68 @@ def reveal(session: Session, id: RequestId, member: Whose = None, output: Output
 
 
 def verify(
-    file: Annotated[Path, Argument(help="A receipt, or - for standard input.")],
-    ledger: Annotated[
-        str | None, Option(metavar="ID", help="The ledger that it must be from (QPD_LEDGER).")
+    file: Annotated[Path, Argument(help="A receipt or a checkpoint, or - for standard input.")],
+    session: Session,
+    other: Annotated[
+        Path | None, Argument(help="A second receipt or checkpoint, to compare with the first.")
     ] = None,
     key: Annotated[
         str | None,
         Option("--key", metavar="KEY", help="The ledger's public key: hex, or a file of it."),
     ] = None,
-    json: Json = False,
-    # Every command takes --home. This one needs no ledger, so it does not look there.
-    home: Annotated[Path | None, Option(hidden=True)] = None,
+    proof: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The --json of an earlier comparison, to check it offline."),
+    ] = None,
 ) -> None:
-    """Check a receipt, offline."""
-    from qpd.cli.auditing.views import show_verified
+    """Check a receipt offline, or check that two checkpoints or receipts are of one history.
+
+    With --ledger ID, they must be that ledger's. A comparison takes its proof from --url, --broker
+    or --home.
+    """
+    from qpd.cli.auditing.views import show_comparison, show_verified
     from qpd.client.proving import verify_receipt
 
-    source = sys.stdin.buffer.read() if str(file) == "-" else file
-    ledger = os.environ.get("QPD_LEDGER") or None if ledger is None else ledger
+    if other is None and proof is not None:
+        raise InputError("--proof is for comparing two checkpoints: `qpd verify A B --proof FILE`.")
+    ledger = os.environ.get("QPD_LEDGER") or None if session.ledger is None else session.ledger
+    with _failure_as_json(session.json):
+        if other is None:
+            verified = verify_receipt(_content(file), ledger=ledger, key=key)
+            return print_json(verified) if session.json else show_verified(verified)
+        from qpd.client.comparing import compare_checkpoints
+
+        compared = compare_checkpoints(
+            _content(file),
+            _content(other),
+            ledger=ledger,
+            key=key,
+            proof=proof,
+            home=session.home,
+            broker=session.broker,
+            url=session.url,
+            token=session.token,
+            timeout_seconds=session.timeout,
+        )
+    (print_json if session.json else show_comparison)(compared)
+    raise Exit(0 if compared.ok else 1)
+
+
+def _content(file: Path) -> Path | bytes:
+    return sys.stdin.buffer.read() if str(file) == "-" else file
+
+
+@contextmanager
+def _failure_as_json(wanted: bool) -> Iterator[None]:
+    """With `ok`, which other commands' errors lack."""
     try:
-        verified = verify_receipt(source, ledger=ledger, key=key)
+        yield
     except IntegrityError as error:
-        if not json:
+        if not wanted:
             raise
         warn(f"Error: {error}")
         print_json({"ok": False, "status": "error", "error": error.kind, "message": str(error)})
         raise Exit(1) from None
-    if json:
-        print_json(verified)
-    else:
-        show_verified(verified)
 
 
 def _hand_over(

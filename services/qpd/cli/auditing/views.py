@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from qpd.audit.consistency import Anchor, Comparison
 from qpd.audit.receipts import Moment, Verified
 from qpd.audit.result import AuditResult
 from qpd.audit.scope import checked, not_checked
@@ -44,49 +45,107 @@ def show_audit(result: AuditResult, with_balances: bool, report: Path | None) ->
         say("", f"Wrote the report to {report}.")
 
 
-def show_verified(proved: Verified) -> None:
-    design, result = proved.design, proved.result or proved.rounded
-    outcome = "discovery" if proved.discovery else "no discovery"
-    if proved.status == "void":
-        outcome = "void"
-    elif proved.log_p_value is None:
-        outcome += ", with its p-value hidden"
-    else:
-        outcome += f", p = {from_log(proved.log_p_value)}"
-        outcome += " (opened by the custodian)" if proved.opened else ""
-    has_estimate = result is not None and result.estimate is not None
+def show_verified(shown: Verified) -> None:
+    design, result = shown.design, shown.result or shown.rounded
+    is_reported = "status" in shown.proved
+    level = f"{from_log(shown.log_level)}, on {shown.samples:,} samples"
     say("The receipt is valid: the request came first, then its level, then its outcome.", "")
     say_facts(
         {
-            "Ledger": f"{proved.name} ({proved.ledger})",
-            "Request": f"{proved.id} of {proved.member}",
-            "Label": proved.label,
-            "Test": f"{name_test(design, proved.question)}, {design.alternative}, "
-            f"effect {design.effect:g}, power {design.power:g}",
-            "Adjusted": ", ".join(proved.question.covariates),
-            "Categories": ", ".join(proved.question.categorical),
-            "Requested": _when(proved.requested),
-            "Granted": f"{_when(proved.granted)}: level {from_log(proved.log_level)} "
-            f"on {proved.samples:,} samples, at a cost of {proved.cost:,}",
-            "Own rows": own_rows(proved.member, proved.own_rows, proved.independent),
-            "Settled": f"{_when(proved.settled)}: {outcome}",
-            "Estimate": f"{result.estimate:.4g} ({result.measure})"
-            if result and has_estimate
-            else None,
-            "Note": reward_note(
-                proved.unrewarded, proved.follow_up, f"the request of event {proved.related_event}"
-            ),
-            "Signed": f"checkpoint at event {proved.checkpoint:,}, by {proved.key}",
+            "Ledger": f"{shown.name} ({shown.ledger})",
+            "Signed": f"checkpoint at event {shown.checkpoint:,}, by {shown.key}",
         }
     )
-    if proved.anchor is None:
+    say("", f"PROVED, as the member{' and the custodian' if is_reported else ''} signed it:")
+    say_facts(
+        {
+            "Request": f"{shown.id} of {shown.member}",
+            "Label": shown.label,
+            "Test": f"{name_test(design, shown.question)}, {design.alternative}, "
+            f"effect {design.effect:g}, power {design.power:g}",
+            "Adjusted": ", ".join(shown.question.covariates),
+            "Categories": ", ".join(shown.question.categorical),
+            "Run at": f"level {level}" if is_reported else None,
+            "Outcome": _outcome(shown) if is_reported else None,
+            "Estimate": f"{result.estimate:.4g} ({result.measure})"
+            if result and result.estimate is not None
+            else None,
+        }
+    )
+    say("", "ONLY THE PROCESSOR'S WORD:")
+    say_facts(
+        {
+            "Requested": _when(shown.requested),
+            "Granted": _when(shown.granted),
+            "Settled": _when(shown.settled),
+            "Cost": f"{shown.cost:,}",
+            "Level": "that the ledger's wealth allowed this level" if is_reported else level,
+            "Outcome": None if is_reported else "void, as it missed its deadline",
+            "Own rows": own_rows(shown.member, shown.own_rows, shown.independent),
+            "Note": reward_note(
+                shown.unrewarded, shown.follow_up, f"the request of event {shown.related_event}"
+            ),
+        }
+    )
+    say(
+        "",
+        "`qpd audit --checkpoint RECEIPT` checks the cost and the level against the history.",
+        "Nothing can check the times, beyond their order.",
+    )
+    _say_anchor(shown.anchor)
+
+
+def show_comparison(compared: Comparison) -> None:
+    earlier, later, proof = compared.earlier, compared.later, compared.proof
+    if not compared.ok:
+        say(
+            f"FORK: the two are of different histories, within the first {earlier.events:,} events."
+        )
+    elif proof is None:
+        say(f"The two agree: both are of the same {earlier.events:,} events.")
+    else:
+        say(f"The two agree: the {later.events:,} events begin with the {earlier.events:,}.")
+    say("")
+    say_facts({"Ledger": compared.ledger})
+    for each in (earlier, later):
+        say("", f"{each.name}, at event {each.events:,}:")
+        say_facts({"Root": each.root, "Signed by": each.signed_by})
+    if proof is not None and not compared.ok:
+        say_facts({f"At {earlier.events:,}": f"its root is proved to have been {proof.old_root}"})
+    unsigned = [each.name for each in (earlier, later) if each.signed_by is None]
+    if unsigned:
+        say(
+            "",
+            f"NOT CHECKED: that the processor signed {' and '.join(unsigned)}. Anyone can write a",
+            "checkpoint. Give its key with --key, or say where the ledger is.",
+        )
+    elif not compared.ok:
+        say("", "Both are signed with the processor's key, so its holder has rewritten the past.")
+    if not compared.ok:
+        say("Keep both files. --json prints the whole evidence, which --proof checks offline.")
+    if not unsigned:
+        _say_anchor(compared.anchor)
+
+
+def _outcome(shown: Verified) -> str:
+    if shown.status == "void":
+        return "void"
+    verdict = "discovery" if shown.discovery else "no discovery"
+    if shown.log_p_value is None:
+        return f"{verdict}, with its p-value hidden"
+    opened = " (opened by the custodian)" if shown.opened else ""
+    return f"{verdict}, p = {from_log(shown.log_p_value)}{opened}"
+
+
+def _say_anchor(anchor: Anchor) -> None:
+    if anchor is None:
         say(
             "",
             "NOT CHECKED: whose ledger this is. Anyone can open a ledger and give it any name.",
             "Get the ledger's ID from the consortium itself, and give it with --ledger.",
         )
     else:
-        what = "ledger's ID" if proved.anchor == "ledger" else "public key"
+        what = "ledger's ID" if anchor == "ledger" else "public key"
         say("", f"Checked against the {what} that you gave.")
 
 

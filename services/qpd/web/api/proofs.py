@@ -45,6 +45,10 @@ class Consistency(Proof):
     old_size: int
 
 
+class KeyEvents(Current):
+    records: list[str] = Field(description="The stored bytes of each, in order.")
+
+
 class AuditStatus(Current):
     status: Literal["running", "passed", "failed"]
     audited: int = Field(description="Events that have been replayed without fault.")
@@ -90,6 +94,15 @@ def get_consistency(visit: AnyVisit, old_size: Number, size: Size = None) -> Con
             proof=[node.hex() for node in view.tree.consistency(old_size, size)],
             old_size=old_size,
         )
+
+
+def get_keys(visit: AnyVisit) -> KeyEvents:
+    """The opening, and each change of the manager's or the processor's key.
+
+    They lead from the ledger's ID to the keys that may sign a checkpoint.
+    """
+    with visit.view() as view:
+        return KeyEvents(event=view.event, records=view.tree.key_events(view.record))
 
 
 def get_receipt(visit: PrivateVisit, number: RequestNumber) -> Response:
@@ -155,5 +168,6 @@ def register(root: APIRouter, ledger: APIRouter) -> None:
     as_text(get_checkpoint_text)
     ledger.get("/proofs/inclusion", tags=["Proofs"])(get_inclusion)
     ledger.get("/proofs/consistency", tags=["Proofs"])(get_consistency)
+    ledger.get("/proofs/keys", tags=["Proofs"])(get_keys)
     ledger.get("/requests/{number}/receipt", tags=["Proofs"], response_model=Receipt)(get_receipt)
     ledger.get("/audit", tags=["Proofs"])(get_audit)
