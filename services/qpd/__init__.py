@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     )
     from qpd.client.asking import log_level
     from qpd.client.auditing import audit_file
+    from qpd.client.backup import BackedUp
+    from qpd.client.backup_restore import Restored, restore_backup
     from qpd.client.comparing import compare_checkpoints
     from qpd.client.ledger import Ledger
     from qpd.client.proving import verify_receipt
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AuditResult",
+    "BackedUp",
     "Changed",
     "Comparison",
     "Confirmation",
@@ -49,12 +52,14 @@ __all__ = [
     "Refused",
     "Replication",
     "ReplicationPlan",
+    "Restored",
     "Status",
     "Unavailable",
     "Verified",
     "audit_file",
     "compare_checkpoints",
     "log_level",
+    "restore_backup",
     "verify_receipt",
 ]
 
@@ -64,6 +69,9 @@ _MODULES = {
     "Verified": "audit.receipts",
     "audit_file": "client.auditing",
     "verify_receipt": "client.proving",
+    "BackedUp": "client.backup",
+    "Restored": "client.backup_restore",
+    "restore_backup": "client.backup_restore",
     "Comparison": "audit.consistency",
     "compare_checkpoints": "client.comparing",
     "Ledger": "client.ledger",

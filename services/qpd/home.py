@@ -25,6 +25,15 @@ class Home:
         self.data = self.path / "data"
         self.commitment_secret = self.path / "keys" / "commitments.secret"
         self.keyring = Keyring(self.path / "keys")
+        self.backup_manifest = self.path / "backup.json"
+
+    def check_not_backup(self) -> None:
+        """A ledger and its backup, both in use, would spend the same wealth twice."""
+        if os.path.exists(self.backup_manifest):  # noqa: PTH110 (this one never raises)
+            raise InputError(
+                f"{self.path} is a backup, which is never changed. "
+                "Make a ledger's folder from it with `qpd restore BACKUP --home FOLDER`."
+            )
 
     def has_ledger(self) -> bool:
         with storage_errors(self.path):

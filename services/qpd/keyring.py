@@ -22,7 +22,7 @@ class Keyring:
             # Our own files are named for their keys, so the first one tried is usually right.
             paths = sorted(self.folder.glob("*.pem"), key=lambda p: public_key[:16] not in p.name)
             for path in paths:
-                key = self._read(path)
+                key = self.read(path)
                 if key is not None and key.public == public_key:
                     self._keys[public_key] = key
                     break
@@ -31,7 +31,7 @@ class Keyring:
     def newest(self, holder: str) -> PrivateKey | None:
         """The last key that was made here under this name."""
         paths = [p for p in self.folder.glob("*.pem") if p.stem.rpartition(".")[0] == holder]
-        return self._read(max(paths, key=lambda path: path.stat().st_mtime_ns)) if paths else None
+        return self.read(max(paths, key=lambda path: path.stat().st_mtime_ns)) if paths else None
 
     def create(self, holder: str) -> PrivateKey:
         if not re.fullmatch(NAME_PATTERN, holder):  # It becomes part of a file's name.
@@ -40,11 +40,16 @@ class Keyring:
                 "underscore, and start with a letter or digit."
             )
         key = PrivateKey(secrets.token_bytes(32))
+        self.add(holder, key)
+        return key
+
+    def add(self, holder: str, key: PrivateKey) -> Path:
+        path = self.path_of(holder, key.public)
         with storage_errors(self.folder):
             make_private_folder(self.folder)
-            write_private(self.path_of(holder, key.public), key.to_pem().encode(), replace=False)
+            write_private(path, key.to_pem().encode(), replace=False)
         self._keys[key.public] = key
-        return key
+        return path
 
     def remove(self, holder: str, public_key: str) -> None:
         self.path_of(holder, public_key).unlink(missing_ok=True)
@@ -54,11 +59,11 @@ class Keyring:
         return self.folder / f"{holder}.{public_key[:16]}.pem"
 
     def public_keys(self) -> set[str]:
-        keys = (self._read(path) for path in self.folder.glob("*.pem"))
+        keys = (self.read(path) for path in self.folder.glob("*.pem"))
         return {key.public for key in keys if key is not None}
 
     @staticmethod
-    def _read(path: Path) -> PrivateKey | None:
+    def read(path: Path) -> PrivateKey | None:
         with storage_errors(path):
             try:
                 return PrivateKey.from_pem(path.read_text(encoding="ascii", errors="replace"))

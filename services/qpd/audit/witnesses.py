@@ -1,10 +1,14 @@
 """Checkpoints as witnesses: whatever one saw, the history must still begin with."""
 
 import base64
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from qpd.audit.result import Finding
+from qpd.errors import InputError, IntegrityError, Refused
 from qpd.ledger.position import Position
+from qpd.log.book import Book
+from qpd.log.tree_file import tree_of
 from qpd.messages.checkpoint import Note
 
 
@@ -65,3 +69,30 @@ class Witness(NamedTuple):
         other = self.note.checkpoint.ledger
         message = f"This is the history of ledger {ledger}, and {self.name} is of ledger {other}."
         return Finding(event=1, code="ledger", message=message, expected=other, recorded=ledger)
+
+
+def check_reaches(book: Book, notes: Sequence[Note]) -> None:
+    """Raise if going on from this history would drop an event that a checkpoint shows.
+
+    The caller holds the book's lock.
+    """
+    if not notes:
+        return
+    held = book.position.chain.size
+    with tree_of(book, rebuild=True) as tree:
+        for ledger, size, root in sorted((note.checkpoint for note in notes), reverse=True):
+            if ledger != book.ledger:
+                raise InputError(f"A checkpoint is of ledger {ledger}, not of {book.ledger}.")
+            if size > held:
+                raise Refused(
+                    f"the history ends at event {held:,}, and a checkpoint shows {size:,}. "
+                    f"Restoring it would drop {size - held:,} event(s), whose levels would be "
+                    "spent again. Find a later backup, or a folder with a longer copy.",
+                    "would_drop_events",
+                    {"events": held, "checkpoint": size},
+                )
+            if tree.root(size) != root:
+                raise IntegrityError(
+                    f"The checkpoint at event {size:,} is of another history than this one, so "
+                    "the ledger has forked. Keep both as evidence."
+                )

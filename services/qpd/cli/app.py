@@ -10,6 +10,7 @@ from typer import Abort, Exit, Option, Typer, TyperException
 
 from qpd.cli import (
     acls,
+    backup,
     changes,
     data,
     demo,
@@ -60,7 +61,7 @@ def build_app() -> Typer:
         area.register(app)
     for area in (prices, requests, replicate, history):
         area.register(app)
-    for area in (auditing, serving, streaming, restore, acls, research, demo_kafka):
+    for area in (auditing, serving, streaming, backup, restore, acls, research, demo_kafka):
         area.register(app)
     refuse_repeated_options(app)
     return app

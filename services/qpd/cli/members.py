@@ -8,7 +8,7 @@ from qpd.cli.groups import with_groups
 from qpd.cli.options import public_key_text
 from qpd.cli.session import Acting, CommandId, Session
 from qpd.cli.terminal import print_json, print_table, say
-from qpd.errors import InputError
+from qpd.errors import InputError, Refused
 
 if TYPE_CHECKING:
     from qpd.client.answers import Confirmation
@@ -71,7 +71,17 @@ def show_key(holder: Holder, session: Session) -> None:
 def rotate(holder: Holder, session: Session, key: PublicKey = None, id: CommandId = None) -> None:
     """Replace a key. The old one stops working at once."""
     with session.open() as ledger:
-        _confirm(session, ledger.rotate_key(holder, key=public_key_text(key), id=id))
+        try:
+            _confirm(session, ledger.rotate_key(holder, key=public_key_text(key), id=id))
+        except Refused as refusal:
+            if refusal.reason != "unknown_member" or holder not in ledger.status().revoked:
+                raise
+            raise Refused(
+                f"{holder} has been revoked, so it has no key to replace. Admit it again with its "
+                f"new key, and it has its credits back: `qpd member add {holder} --key KEY`.",
+                refusal.reason,
+                refusal.facts,
+            ) from None
 
 
 def transfer(

@@ -78,6 +78,8 @@ class Connection(Protocol):
 
 
 def connect(home: Home, address: Address) -> Connection:
+    if address.is_remote:
+        home.check_not_backup()
     # By name, so that a ledger in a folder never loads a network library.
     kind = "kafka" if address.broker else "http" if address.url else "embedded"
     connection: Connection = importlib.import_module(f"qpd.client.{kind}").connect(home, address)

@@ -51,7 +51,9 @@ class Moved(NamedTuple):
     """Where the ledger now is."""
 
 
-def move_to_broker(home: Home, address: Address) -> Moved:
+def move_to_broker(home: Home, address: Address, key: PrivateKey | None = None) -> Moved:
+    """`key` is the processor's, if the folder lacks it."""
+    home.check_not_backup()
     broker = Broker.parse(address.broker)
     with ExitStack() as stack:
         book = stack.enter_context(closing(Book(home)))
@@ -69,11 +71,11 @@ def move_to_broker(home: Home, address: Address) -> Moved:
         partition = cluster.partition_of(book.ledger)
         writer = stack.enter_context(closing(Writer(broker, f"move-{book.ledger}", partition)))
         replica = stack.enter_context(on_the_broker(home, cluster))
-        key = role_key(book, PROCESSOR)
+        key = key or role_key(book, PROCESSOR)
         turn = _close_folder(book, replica, broker, topic_id)
         if replica.custody(book.ledger).turn < turn:
             check_extends(book, replica, broker)
-            for batch in _batches(book, replica.position(book.ledger).chain.size):
+            for batch in batches(book, replica.position(book.ledger).chain.size):
                 writer.commit(list(event_records(broker.events, batch, on_each=[(MOVED, b"1")])))
             arrival = Handover(
                 version=1,
@@ -92,6 +94,7 @@ def move_to_broker(home: Home, address: Address) -> Moved:
 
 
 def move_to_folder(home: Home, address: Address) -> Moved:
+    home.check_not_backup()
     if home.has_ledger() and home.log.exists():
         with closing(Book(home)) as book, book.locked():
             if book.log.size() and not book.log.note(COPY_OF):
@@ -165,7 +168,7 @@ def check_extends(book: Book, replica: Replica, broker: Broker) -> None:
         )
 
 
-def _batches(book: Book, after: int) -> Iterator[Batch]:
+def batches(book: Book, after: int) -> Iterator[Batch]:
     """In small transactions, as an open one holds up every reader of the partition."""
     records, last = book.log.read(after), book.position.chain.size
     while after < last:

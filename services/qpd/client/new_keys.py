@@ -14,6 +14,7 @@ from qpd.messages.reasons import Reason
 @contextmanager
 def new_key(book: Book, holder: str, command_id: str) -> Iterator[str]:
     """Yields the public key. A retry gets the first try's, whose command may yet arrive."""
+    book.home.check_not_backup()
     keyring, note = book.home.keyring, f"key for {holder!a} {command_id!a}"
     with book.locked():
         is_remote, public = bool(book.log.note(COPY_OF)), book.log.note(note)

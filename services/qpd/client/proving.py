@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from qpd.audit.receipts import Verified
     from qpd.audit.result import AuditResult
     from qpd.client.auditing import AuditOptions
+    from qpd.client.backup import BackedUp
+    from qpd.client.role_keys import Place, Places
     from qpd.messages.receipt import Receipt
 
 
@@ -32,6 +34,15 @@ class LedgerProver(LedgerReader):
 
         with closing(audits(self._connection.book.home, self._connection, options)) as results:
             return next(results)
+
+    def backup(self, folder: "Place", *, keys: "Places" = ()) -> "BackedUp":
+        """Copy the history, the rows and the keys into a new folder, and audit the copy.
+
+        `keys` are the folders of the processor and the manager, where those are not this one.
+        """
+        from qpd.client.backup import back_up
+
+        return back_up(self._connection, folder, keys)
 
     def checkpoint(self) -> str:
         """The processor's signed note for the history so far. Any later history must extend it."""
@@ -81,6 +92,11 @@ def verify_receipt(
 
     ledger, public_key = checked_id(ledger), None if key is None else read_key(key)
     text = decode(receipt) if isinstance(receipt, bytes) else read_text(receipt)
+    if text.startswith("qpd/"):
+        raise IntegrityError(
+            "That is a checkpoint, not a receipt. Compare it with another, as in `qpd verify A B`, "
+            "or with the history, as in `qpd audit --checkpoint FILE`."
+        )
     try:
         return check_receipt(parse_receipt(text), ledger, public_key)
     except IntegrityError as error:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from qpd.errors import InputError, IntegrityError, Refused
 from qpd.files import storage_errors
+from qpd.home import Home
 from qpd.log.database import connect, transaction
 from qpd.log.interface import Batch
 
@@ -41,6 +42,7 @@ class StoredDeadLetter(NamedTuple):
 class SqliteLog:
     def __init__(self, path: Path, *, create: bool = False) -> None:
         self.path = path
+        self._home = Home(path.parent)
         with storage_errors(path):
             if not create and not (path.exists() and path.stat().st_size):
                 raise IntegrityError(f"{path} is missing or empty. Restore it from a backup.")
@@ -69,6 +71,7 @@ class SqliteLog:
                 self.set_note(name, value)
 
     def check_writable(self) -> None:
+        self._home.check_not_backup()
         if address := self.note(COPY_OF):
             raise Refused(
                 f"this folder holds only a copy. The ledger is at {address}: "

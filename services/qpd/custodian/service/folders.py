@@ -26,6 +26,7 @@ class Folders:
                 continue
             self._seen.add(path)
             try:
+                home.check_not_backup()
                 ledger = home.ledger_id()
             except QpdError as error:
                 _log.error("A folder cannot be served", extra={"problem": error})
