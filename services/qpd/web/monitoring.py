@@ -14,6 +14,8 @@ _FIGURES: dict[str, tuple[str, Callable[[Core], float]]] = {
     "last_event": ("The number of the last event that is served.", lambda core: core.events),
     "queue_length": ("Requests that wait for a grant.", lambda core: len(core.queue)),
     "open_tests": ("Granted tests that await an outcome.", lambda core: len(core.open)),
+    "void_tests": ("Tests that were paid for and gave no verdict.", lambda core: core.void),
+    "paused": ("1 while grants are held, for any cause.", lambda core: bool(core.paused_by)),
     "log_wealth": ("The natural log of the wealth.", lambda core: core.standing.wealth.log_total),
     "samples": ("Rows in the database.", lambda core: core.standing.samples),
 }

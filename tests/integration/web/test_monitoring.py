@@ -34,6 +34,8 @@ def test_metrics_agree_with_the_history_and_count_the_answers(local, history):
     for name in ("samples", "log_wealth"):
         assert after[f"qpd_{name}", local.ledger] == status[name]
     assert after["qpd_queue_length", local.ledger] == len(history.core.queue) > 0
+    void = local.get("/requests", stage="void").json()["requests"]
+    assert after["qpd_void_tests", local.ledger] == len(void) > 0
     missed = "qpd_http_responses_total", "404"
     assert after[missed] == before.get(missed, 0) + 1
 
