@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: help setup demo demo-kafka test test-containers lint bench calibrate error-rates soak schemas lock
+.PHONY: help setup demo demo-kafka test test-containers test-lowest lint bench calibrate error-rates soak schemas lock
 
 help: ## List the targets
 	@awk -F':.*## ' '/^[a-z-]+:.*## /{printf "%-16s %s\n", $$1, $$2}' Makefile
@@ -27,6 +27,9 @@ test: $(READY) ## Run the tests. Those that lack a broker, Docker or a browser s
 
 test-containers: $(READY) ## Run the container tests, as root on a private engine if none runs
 	.ci/containers
+
+test-lowest: $(READY) ## Test the wheel with the lowest versions that pyproject.toml allows
+	.ci/lowest
 
 lint: $(READY) ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
@@ -54,3 +57,4 @@ schemas: $(READY) ## Write schemas/ from the message models
 lock: ## Pin the dependencies again (needs uv)
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra dev --output-file requirements/dev.txt
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --constraint requirements/dev.txt --output-file requirements/runtime.txt
+	uv pip compile --quiet --python-version 3.11 --python-platform x86_64-manylinux_2_36 --no-header --no-annotate pyproject.toml --extra testing --resolution lowest-direct --only-binary :all: --upgrade --output-file requirements/lowest.txt
