@@ -9,7 +9,7 @@ import pytest
 from qpd import InputError, Ledger, ReadOptions, Refused
 from tests.support.planned import plan_in
 
-READING = ReadOptions(kinds={"rs1": "genotype", "group": "category"})
+READING = ReadOptions(kinds={"rs1": "genotype", "group": "category"}, counts="same")
 REQUESTS = [
     ("snp", 2.0, {"variant": "rs1", "phenotype": "case", "covariates": "x"}),
     ("snp", -0.5, {"variant": "rs1", "phenotype": "x", "where": "event=1"}),
