@@ -33,7 +33,7 @@ def test_a_ledger_is_paused_resumed_and_closed(open_ledger, tmp_path):
 
     before = every_byte(ledger.home.data)
     northerners().to_csv(more := tmp_path / "more.csv", index=False)
-    founders()[["id"]].assign(noise=1.5).to_csv(mended := tmp_path / "mended.csv", index=False)
+    founders()[["id", "noise"]].round(1).to_csv(mended := tmp_path / "mended.csv", index=False)
     for refused in (["resume"], ["deposit", more], ["amend", mended, "--deposit", 1, "--yes"]):
         assert run(*refused, "--json", expect=1).json["reason"] == "ledger_closed"
     assert every_byte(ledger.home.data) == before
