@@ -16,6 +16,8 @@ from qpd.replication.options import StudyOptions
 _LEAST_LOGISTIC_VARIANCE = 0.7
 """SE^2 N 2f(1 - f) is at least 4 for a log odds ratio, and at most 1/4 for a slope of 0 and 1."""
 _MOST_DISAGREEMENT = 2.0
+_ROUNDING = 1.03
+"""An effect over its error may be this far from the p-value's z in any file."""
 
 
 class Effect(NamedTuple):
@@ -69,6 +71,7 @@ class Scale:
 
     def check(self, leads: Sequence[Lead]) -> None:
         """Stop where the figures themselves show that a column is not what it was taken for."""
+        self._check_logs([lead[0] for lead in leads])
         ratios = [abs(h.effect) / h.error / h.z for h, *_ in leads if h.effect and h.error]
         if ratios and abs(math.log(statistics.median(ratios))) > math.log(_MOST_DISAGREEMENT):
             raise InputError(
@@ -98,6 +101,32 @@ class Scale:
             raise InputError(
                 f"The standard errors of {quoted(column)} are those of log odds ratios, which need "
                 "no converting. Leave out --study-cases."
+            )
+
+    def _check_logs(self, hits: Sequence[Hit]) -> None:
+        """A beta of 0.45 and an odds ratio of 0.64 are as large, and point in opposite ways."""
+        layout = self._layout
+        role = next((r for r in ("log_odds", "beta", "odds_ratio") if r in layout.places), None)
+        figures = [(hit.effect, hit.error * hit.z) for hit in hits if hit.effect and hit.error]
+        if not figures or role is None or role in self._options.columns:
+            return
+        if role == "odds_ratio":
+            others = [(math.exp(effect), implied) for effect, implied in figures]
+        elif all(effect > 0 for effect, _ in figures):
+            others = [(math.log(effect), implied) for effect, implied in figures]
+        else:
+            return
+        misfit = _misfit(figures)
+        if misfit > math.log(_ROUNDING) and _misfit(others) < min(misfit, math.log(1.25)):
+            column = layout.column(role)
+            held, other = ("odds ratios", "odds_ratio")
+            if role == "odds_ratio":
+                held, other = "betas or log odds ratios", "beta"
+            raise InputError(
+                "The hits' p-values do not fit their effects and standard errors as well as they "
+                f"would if {quoted(column)} held {held}. If it does, give "
+                f"{flag('column', f'{other}={column}')}. If it is what its name says, give "
+                f"{flag('column', f'{role}={column}')}."
             )
 
     def _information(self, hit: Hit, match: Match) -> float | None:
@@ -146,3 +175,11 @@ class Scale:
                 "The effects have to be put in standard deviations, and no column gives the "
                 f"study's size. Give --study-size N, or --column n=NAME{alternative}."
             )
+
+
+def _misfit(figures: Sequence[tuple[float, float]]) -> float:
+    """How far the effects typically are from those that their errors and p-values imply."""
+    return statistics.median(
+        abs(math.log(abs(effect) / implied)) if effect and implied else math.inf
+        for effect, implied in figures
+    )

@@ -224,3 +224,16 @@ def test_a_ledger_of_rules_1_is_told_to_adopt(tmp_path):
             ledger.replicate(CASE / "ssf.tsv", phenotype="phenotype", power=0.8)
         ledger.adopt()
         assert ledger.replicate(CASE / "ssf.tsv", phenotype="phenotype", power=0.8).tests
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "role"), [("OR", 0.45, "beta"), ("beta", 0.64, "odds_ratio")]
+)
+def test_an_effect_on_the_other_scale_is_told_by_its_p_value(replicate, column, value, role):
+    # A log odds ratio of 0.45 or -0.45, with an error of 0.05, has z = 9 and p = 2e-19.
+    hit = {"SNP": ["rs1"], "effect_allele": "A", "other_allele": "G", "SE": 0.05, "P": 2e-19}
+    frame = pd.DataFrame(hit | {column: value})
+    with pytest.raises(InputError, match=f"--column {role}={column}"):
+        replicate(frame)
+    [test] = replicate(frame, columns={role: column}).tests
+    assert test.original.estimate == pytest.approx(math.exp(value) if role == "beta" else value)
