@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 from qpd.audit.result import Finding, NotRecomputed
 from qpd.custodian.runner import Job
-from qpd.custodian.sex import SEX_NAMES
 from qpd.ledger.changes import rows_before
 from qpd.ledger.state import State
 from qpd.messages.commands import AmendDeposit, DescribeVariables, EraseRows
-from qpd.stats.variables import variable_key
+from qpd.stats.variables import SEX_NAMES, variable_key
 
 
 class _Change(NamedTuple):

@@ -5,19 +5,13 @@ from typing import TYPE_CHECKING
 
 from qpd.custodian.storage.reader import Catalogue
 from qpd.custodian.store import SampleStore
-from qpd.stats.variables import Variable, variable_key
+from qpd.stats.variables import SEX_NAMES, Variable, variable_key
 
 if TYPE_CHECKING:
     from qpd.stats.column import Column
 
 ReadColumns = Callable[[Sequence[str]], Mapping[str, "Column"]]
 
-SEX_NAMES = (
-    *("sex", "genetic_sex", "genetic sex", "reported_sex", "sex_at_birth", "sex at birth"),
-    *("gender", "male", "female", "is_male", "is_female", "ismale", "isfemale"),
-    *("sexe", "sexo", "geschlecht"),
-)
-"""The plainest first."""
 _PAIRS = (("female", "male"), ("f", "m"), ("woman", "man"), ("women", "men"), ("1", "2"))
 
 

@@ -11,10 +11,10 @@ from qpd.ledger.state import (
     Request,
     State,
 )
-from qpd.messages.commands import AmendDeposit, DepositChange, EraseRows
+from qpd.messages.commands import AmendDeposit, DepositChange, EraseRows, Verdict
 from qpd.messages.events import DepositAmended, RowsErased
 from qpd.messages.reasons import Reason
-from qpd.stats.variables import variable_key
+from qpd.stats.variables import SEX_NAMES, WITHIN_EACH_SEX, variable_key
 
 
 def accept(
@@ -50,6 +50,8 @@ def amended_since(state: State, request: Request) -> int | None:
     if grant is None or not state.core.amendments:
         return None
     keys = ("", *map(variable_key, request.command.question.names()))
+    if grant.rules > 1 and _may_be_by_sex(state, request):
+        keys += SEX_NAMES
     amendments = (each for key in keys for each in state.get(AMENDMENTS, key) or ())
     return max(
         (
@@ -70,6 +72,20 @@ def unless_amended(state: State, known: int | None) -> int | None:
 def rows_before(state: State, deposit: int) -> int:
     """Deposits are numbered from 1."""
     return sum(each.rows for each in state.all_deposits()[: deposit - 1])
+
+
+def _may_be_by_sex(state: State, request: Request) -> bool:
+    """A variant with no place may be on X too, and only a disclosed result says if it was."""
+    result = request.outcome.result if isinstance(request.outcome, Verdict) else None
+    if result and WITHIN_EACH_SEX in result.method:
+        return True
+    for role, name in request.command.question.tested().items():
+        variable = state.variable(name)
+        if variable and (role == "variant" or variable.kind == "genotype"):
+            is_on_x = variable.place.startswith("X:") if variable.place else result is None
+            if is_on_x:
+                return True
+    return False
 
 
 def _misfit(state: State, command: AmendDeposit | EraseRows) -> DepositChange | None:

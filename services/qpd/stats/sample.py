@@ -18,6 +18,7 @@ from qpd.stats.result import Result, Untestable
 from qpd.stats.selection import Origins, Selection, rows_read, select
 from qpd.stats.strata import Codes, Floats, Mask, counts_by, less_median, renumbered
 from qpd.stats.subgroups import Condition, published_size
+from qpd.stats.variables import WITHIN_EACH_SEX
 
 __all__ = [
     "Codes",
@@ -252,7 +253,7 @@ def _run_on(
         ) from error
     if origins is not None:
         sites = int(np.count_nonzero(np.bincount(origins.sites[rows])))
-        method = result.method + (", within each sex" if by_sex else "")
+        method = result.method + (WITHIN_EACH_SEX if by_sex else "")
         result = result.model_copy(update={"sites": sites, "method": method})
     if condition is None:
         return result

@@ -11,6 +11,15 @@ from qpd.stats.design import Value, VariableName, is_null
 
 MAX_LEVELS = 64
 
+SEX_NAMES = (
+    *("sex", "genetic_sex", "genetic sex", "reported_sex", "sex_at_birth", "sex at birth"),
+    *("gender", "male", "female", "is_male", "is_female", "ismale", "isfemale"),
+    *("sexe", "sexo", "geschlecht"),
+)
+"""What a variable that plainly is sex may be called, the plainest first."""
+WITHIN_EACH_SEX = ", within each sex"
+"""Ends the method of a test that took a variant to be on X."""
+
 Kind = Literal["number", "category", "genotype"]
 
 
