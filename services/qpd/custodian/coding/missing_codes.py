@@ -99,6 +99,10 @@ def _far_above(name: str, distinct: Numbers, counts: Counts) -> list[float]:
             continue
         if held.sum() >= 2 and edge < lowest / 3 and counts.sum() >= 10:
             return codes
+        # Such as 99 among BMIs: further from the rest than they are wide.
+        widths = 1 if held.sum() >= 2 else 2 if lowest in _NINES else np.inf
+        if lowest - edge > widths * (edge - rest[0]) and counts.sum() >= 30:
+            return codes
         if held.max() >= 3 and lowest - edge > 5 * _spacing(rest[-6:]):
             return codes
     return []
