@@ -3,7 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +18,7 @@ from qpd.custodian.coding.variants import code_variants
 from qpd.custodian.cohort import Cohort, open_cohort
 from qpd.custodian.identities import check_ids, to_store
 from qpd.custodian.options import ColumnSummary, DataSummary, ReadOptions
+from qpd.custodian.readings import Readings
 from qpd.custodian.repeats import RowSample
 from qpd.custodian.sites.choice import Choice, SiteChooser
 from qpd.custodian.storage.entry import Coding
@@ -76,12 +77,15 @@ def take_in(
     chooser = None
     if terms.rules > 1:
         chooser = SiteChooser(cohort, options, habits, earlier, terms.outcomes)
-    intake = _Intake(cohort, options, habits, earlier, sink, chooser)
+    aligner = Aligner(options, Catalogue(earlier))
+    intake = _Intake(cohort, habits, aligner, sink, chooser)
     intake.read_tables(order, rules=terms.rules)
     intake.read_variants(order)
     intake.check()
     choice = chooser.choose(member, order) if chooser else Choice([], [])
-    details = Details(summary=intake.summary(choice), habits=intake.habits())
+    details = Details(
+        summary=intake.summary(choice), habits=intake.habits(), reading=aligner.readings.own
+    )
     return Taken(details, _derive(secret, "salt").hex(), people, choice.places, choice.notes)
 
 
@@ -97,17 +101,22 @@ def take_corrections(
     deposits: Sequence[DepositReader],
     choose: Callable[[People], NDArray[np.intp]],
     sink: Sink,
+    readings: Readings | None = None,
+    sexes: Callable[[], NDArray[np.float64] | None] = lambda: None,
 ) -> Corrections:
     """Reads a file about people who are already deposited, and codes it as a later deposit.
 
     `choose` is given the file's people first, and returns the order in which to pass their values.
+    `sexes` then gives what is stored of theirs, in that order.
     """
     habits = latest_habits(deposits)
-    cohort = open_cohort(source, options, habits)
+    # Here --confirm may name a variant, which is no column.
+    cohort = open_cohort(source, replace(options, confirm=()), habits)
     if cohort.people is None:
         raise InputError("No ID column was found. Name it with --id-column.")
     order = choose(cohort.people)
-    intake = _Intake(cohort, options, habits, deposits, sink, None)
+    aligner = Aligner(options, Catalogue(deposits), readings, sexes())
+    intake = _Intake(cohort, habits, aligner, sink, None)
     intake.read_tables(order, corrects=True)
     intake.read_variants(order)
     return Corrections(intake.summary(Choice([], [])), intake.habits())
@@ -121,18 +130,16 @@ class _Intake:
     def __init__(
         self,
         cohort: Cohort,
-        options: ReadOptions,
         habits: Habits,
-        earlier: Sequence[DepositReader],
+        aligner: Aligner,
         sink: Sink | None,
         chooser: SiteChooser | None,
     ) -> None:
-        self._cohort, self._options, self._habits = cohort, options, habits
-        self._earlier, self._sink, self._chooser = earlier, sink, chooser
+        self._cohort, self._options, self._habits = cohort, aligner.options, habits
+        self._earlier, self._sink, self._chooser = aligner.catalogue.deposits, sink, chooser
         latest = [chooser.column.name] if chooser and chooser.column else []
         self._site_columns = {variable_key(name): name for name in (*latest, *habits.site_columns)}
-        catalogue = Catalogue(earlier)
-        self._aligner = Aligner(options, catalogue)
+        self._aligner = aligner
         self._strand_notes: list[str] = []
         self._sample = RowSample(cohort.rows)
         self._kinds: Counter[str] = Counter()
@@ -143,7 +150,7 @@ class _Intake:
         self._skipped: list[str] = []
         self._missing = self._shared = 0
         self._filled = np.zeros(cohort.rows, bool)
-        self._find = catalogue.find
+        self._find = aligner.catalogue.find
 
     def read_tables(self, order: NDArray[np.intp], rules: int = 2, corrects: bool = False) -> None:
         context = Context(self._notes, False, self._follows_plink(), corrects, rules)
@@ -153,7 +160,8 @@ class _Intake:
             key = variable_key(name)
             if isinstance(coded, str):
                 self._skipped += [] if coded == EMPTY else [key]
-                self._notes.append(f"Left out {quoted(name)}: {coded}.")
+                if not (corrects and coded == EMPTY):
+                    self._notes.append(f"Left out {quoted(name)}: {coded}.")
                 self._columns.append(
                     ColumnSummary(name=name, kind="skipped", missing=0, coding=coded)
                 )

@@ -40,6 +40,7 @@ def code_tables(
                 try:
                     coded = coder.code(column, names_sites(key))
                     if isinstance(coded, Coded):
+                        aligner.readings.offer_column(column, coded)
                         first_code = _first_code(column, coded)
                         coded = coded._replace(values=part.in_cohort_order(coded.values))
                         if key == "sex" and cohort.pedigree_sexes and key not in confirmed:

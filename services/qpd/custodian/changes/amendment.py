@@ -12,10 +12,14 @@ from numpy.typing import NDArray
 from qpd.custodian.changes.finding import find
 from qpd.custodian.changes.levels import recoded, without_unused_levels
 from qpd.custodian.changes.next_version import NextVersion
+from qpd.custodian.changes.recodings import check_recoding
 from qpd.custodian.coding.columns import EMPTY
+from qpd.custodian.coding.one_copy import SEX_KEYS
 from qpd.custodian.coding.people import People
+from qpd.custodian.coding.variant_names import counted_in
 from qpd.custodian.intake import Corrections, take_corrections
 from qpd.custodian.options import ColumnSummary, ReadOptions
+from qpd.custodian.readings import Readings
 from qpd.custodian.storage.change import Blanks, Change, ChangeSummary
 from qpd.custodian.storage.entry import Coding, Entry
 from qpd.custodian.storage.manifest import Details
@@ -48,11 +52,13 @@ def amend(
         raise InputError(f"Deposit {number} had no ID column, so nobody in it can be found.")
     with ExitStack() as cleanup:
         version = NextVersion(deposits, number, folder, cleanup) if folder else None
-        merger = _Merger(deposits, number, blanks, version)
-        read = take_corrections(source, options, deposits, merger.choose, merger.take)
+        merger = _Merger(deposits, number, options, blanks, version)
+        read = take_corrections(
+            source, options, deposits, merger.choose, merger.take, merger.readings, merger.sexes
+        )
         for column in read.summary.columns:
-            if column.coding == EMPTY:
-                merger.take_empty(column.name)
+            if column.coding == EMPTY and not merger.take_empty(column.name):
+                read.summary.notes.append(f"Left out {quoted(column.name)}: {EMPTY}.")
         summary = merger.summary(read)
         if not (folder and version and summary.cells):
             return summary, None
@@ -75,6 +81,7 @@ class _Merger:
         self,
         deposits: Sequence[DepositReader],
         number: int,
+        options: ReadOptions,
         blanks: Blanks | None,
         version: NextVersion | None,
     ) -> None:
@@ -87,9 +94,12 @@ class _Merger:
         self._cells: dict[str, int] = {}
         """By the key of each variable that changes."""
         self._shown: dict[str, int] = {}
-        self._is_unread = True
+        self._read: set[str] = set()
         self._details = self._old.details()
         self._columns = {variable_key(each.name): each for each in self._details.summary.columns}
+        self.readings = Readings(options, self._details.reading)
+        sex = next(filter(None, map(self._old.find, SEX_KEYS)), None)
+        self._sexes = self._old.column(sex) if sex else None
         self.known: list[str] = []
         """Those of the changed variables that the ledger had."""
         self.relabelled: dict[str, Coding] = {}
@@ -114,16 +124,27 @@ class _Merger:
         self._rows = found.rows
         return np.arange(len(found.rows))
 
+    def sexes(self) -> Floats | None:
+        return None if self._sexes is None else self._sexes[self._rows]
+
     def take(self, coding: Coding, _: bool, stored: bytes) -> None:
         self._merge(coding, unpack(coding, stored, len(self._rows)))
 
-    def take_empty(self, name: str) -> None:
-        if coding := self._catalogue.find(variable_key(name)):
+    def take_empty(self, name: str) -> bool:
+        """Whether the ledger has the variable. A column `rs1_G` is the variant `rs1`."""
+        coding = self._catalogue.find(variable_key(name))
+        if not coding and (found := counted_in(name)):
+            variant = self._catalogue.find(variable_key(found[0]))
+            coding = variant if variant and variant.kind == "genotype" else None
+        if coding and variable_key(coding.name) in self._read:
+            raise InputError(f"Two columns give {quoted(coding.name)}. Keep one.")
+        if coding:
             self._merge(coding._replace(dosage=False), np.full(len(self._rows), np.nan))
+        return coding is not None
 
     def summary(self, read: Corrections) -> ChangeSummary:
         notes = read.summary.notes
-        if self._is_unread:
+        if not self._read:
             raise InputError(" ".join(["The file holds no variable to amend.", *notes[:5]]))
         for name in read.habits.site_columns:
             if variable_key(name) in self._cells:
@@ -144,35 +165,45 @@ class _Merger:
 
         version.copy(rest)
         summary = self._details.summary.model_copy(update={"columns": [*self._columns.values()]})
+        reading = self._details.reading.with_amendment(self.readings.own)
         return version.finish(
-            Details(habits=read.habits, summary=summary),
+            Details(habits=read.habits, summary=summary, reading=reading),
             rows=int(self._touched.sum()),
             unchanged=int(self._touched.argmax()),
             since=self._since,
         )
 
     def _merge(self, coding: Coding, given: Floats) -> None:
-        self._is_unread = False
-        key = variable_key(coding.name)
+        self._read.add(key := variable_key(coding.name))
         entry = self._old.find(key)
         values = self._old.column(entry) if entry else np.full(len(self._touched), np.nan)
+        earlier = self._catalogue.find(key)
+        if is_reordered := bool(earlier and _is_reordered(earlier, coding)):
+            values = recoded(values, earlier or coding, coding)
+        in_file = np.full(len(values), np.nan)
+        in_file[self._rows] = given
         old, was_missing = values[self._rows], int(np.isnan(values).sum()) if entry else 0
         if self._blanks != "clear":
             self._check_blanks(coding.name, np.isnan(given) & ~np.isnan(old))
             given = np.where(np.isnan(given), old, given)
         differs = (given != old) & ~(np.isnan(given) & np.isnan(old))
-        if not differs.any():
+        changed = ~np.isnan(values) & is_reordered
+        changed[self._rows[differs]] = True
+        if not changed.any():
             return
+        check_recoding(coding, values, in_file, self._sexes, self.readings)
         values[self._rows] = given
-        self._touched[self._rows[differs]] = True
-        self._cells[key] = int(differs.sum())
+        self._touched |= changed
+        self._cells[key] = int(changed.sum())
         if len(self._shown) < _VARIABLES_SHOWN:
             self._shown[coding.name] = self._cells[key]
-        if self._catalogue.find(key):
+        if earlier:
             self.known.append(coding.name)
         final = without_unused_levels(coding, self._everywhere(key, values))
-        if coding.kind == "category" and final != coding:
+        if coding.kind == "category" and (final != coding or is_reordered):
             values, self.relabelled[key] = recoded(values, coding, final), final
+        if coding.kind == "genotype":
+            final = final._replace(frequency=_frequency(self._everywhere(key, values)))
         final = final._replace(dosage=coding.dosage or bool(entry and entry.coding.dosage))
         self._describe(final, int(np.isnan(values).sum()), was_missing, is_new=entry is None)
         if self._version:
@@ -187,9 +218,10 @@ class _Merger:
             )
 
     def _everywhere(self, key: str, values: Floats) -> Iterator[Floats]:
-        yield values
         for number, reader in enumerate(self._deposits, 1):
-            if number != self._number and (entry := reader.find(key)):
+            if number == self._number:
+                yield values
+            elif entry := reader.find(key):
                 yield reader.column(entry)
             if number > KEPT_OPEN and number != self._number:
                 reader.close()
@@ -200,6 +232,17 @@ class _Merger:
         summary.kinds[coding.kind] = summary.kinds.get(coding.kind, 0) + is_new
         if coding.kind != "genotype" or key in self._columns:
             self._columns[key] = ColumnSummary(name=coding.name, kind=coding.kind, missing=missing)
+
+
+def _is_reordered(earlier: Coding, later: Coding) -> bool:
+    """As when --case makes a lone label the case."""
+    return later.kind == "category" and later.labels[: len(earlier.labels)] != earlier.labels
+
+
+def _frequency(columns: Iterator[Floats]) -> float | None:
+    """In the first deposit that has calls. Later files are aligned by it."""
+    called = (each for each in columns if not np.isnan(each).all())
+    return next((round(float(np.nanmean(each)) / 2, 3) for each in called), None)
 
 
 def _recode_others(

@@ -57,7 +57,7 @@ class NextVersion:
             hashlib.sha256(f"qpd next salt\n{old.salt}".encode()).hexdigest(),
             self._old.people() if people is None else people,
             self._old.sites() if sites is None else sites,
-            Details(habits=details.habits, summary=details.summary.model_copy(update=summary)),
+            details.model_copy(update={"summary": details.summary.model_copy(update=summary)}),
             replaces=(*old.replaces, old.digest),
             erased=old.erased + erased,
             since=since or old.since,

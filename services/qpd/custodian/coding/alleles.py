@@ -17,8 +17,16 @@ from qpd.custodian.coding.strands import Strands
 from qpd.custodian.coding.variant_names import UNNAMED, place_in
 from qpd.custodian.genotype_options import Answers
 from qpd.custodian.options import ReadOptions
-from qpd.custodian.readers.copies import Copies, as_calls, frequency_of, is_dosage, recounted
+from qpd.custodian.readers.copies import (
+    Copies,
+    as_calls,
+    frequency_of,
+    is_dosage,
+    recounted,
+    values_of,
+)
 from qpd.custodian.readers.genotype_file import Variant
+from qpd.custodian.readings import Readings
 from qpd.custodian.storage.entry import Coding
 from qpd.custodian.storage.reader import Catalogue
 from qpd.custodian.wording import Tally, flag, listed, notes_on, quoted
@@ -42,12 +50,20 @@ class _Measured(NamedTuple):
 
 
 class Aligner:
-    def __init__(self, options: ReadOptions, catalogue: Catalogue) -> None:
+    def __init__(
+        self,
+        options: ReadOptions,
+        catalogue: Catalogue,
+        readings: Readings | None = None,
+        sexes: NDArray[np.float64] | None = None,
+    ) -> None:
+        """`sexes` are those stored for an amendment's people."""
         self.options, self.catalogue = options, catalogue
+        self.readings = readings or Readings(options)
         self._known, self._overlap = KnownVariants(catalogue), Overlap(options)
         self._matcher = Matcher(self._known, self._overlap, options)
         self.is_known = self._matcher.is_known
-        self._strands, self._one_copy = Strands(), OneCopy()
+        self._strands, self._one_copy = Strands(), OneCopy(sexes)
         self._columns: set[str] = set()
         self._strand, self.counts = Answers(options, "strand"), Answers(options, "counts")
         self._first_rows = catalogue.deposits[0].manifest.rows if catalogue.deposits else 0
@@ -68,6 +84,7 @@ class Aligner:
     def align(self, variants: Sequence[Variant], is_column: bool = False) -> Iterator[Aligned]:
         """Variants that are aligned together are evidence for each other. Some may be left out."""
         variants = self._one_copy.as_two(variants)
+        self.readings.own.doubled = self._one_copy.has_doubled
         if self.options.hard_calls:
             variants = [each._replace(copies=as_calls(each.copies)) for each in variants]
         matches = self._matcher.match(variants)
@@ -113,6 +130,7 @@ class Aligner:
         names = (variant.column, variant.name, known.name)
         if UNNAMED in (variant.alleles, alleles_known(known)):
             answer = self.counts.about(*names)
+            self._record(each, "counts", answer or "same", bool(answer))
             if not answer and (compared := self._compared(each, fit)):
                 self._unnamed.append(compared)
             return fit._replace(swapped=answer == "mirrored")
@@ -120,15 +138,21 @@ class Aligner:
             if fit.flipped:
                 self._flipped.add(variant.name)
             return fit
-        strand = self._strand.about(*names)
+        strand = given = self._strand.about(*names)
         if not strand and is_column:
             self._strands.assume_same(variant.name, self._compared(each, fit))
         elif not strand:
             strand = self._strands.judge(variant.name, self._compared(each, fit))
+        self._record(each, "strand", strand or "same", bool(given))
         self._by_strand[strand or "same"].add(variant.name)
         if strand == "opposite":
             return turned(variant.alleles, alleles_known(known))
         return None if strand == "unknown" else fit
+
+    def _record(self, each: _Measured, option: str, answer: str, is_given: bool) -> None:
+        variant, known, _ = each.match
+        matters = bool(self.readings.before and (abs(values_of(variant.copies) - 1) > 0).any())
+        self.readings.offer_variant(known, option, answer, is_given, matters)
 
     def _compared(self, each: _Measured, fit: Fit) -> Comparison | None:
         there = each.match.coding.frequency

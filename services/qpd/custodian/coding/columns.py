@@ -9,7 +9,13 @@ from qpd.custodian.coding.alleles import Aligner
 from qpd.custodian.coding.cells import DASHES, Cells, Coded, label_key, missing_marks
 from qpd.custodian.coding.context import Context
 from qpd.custodian.coding.genotypes import code_genotypes, looks_like_genotypes
-from qpd.custodian.coding.labels import code_labels, names_a_case, recode_cases, recode_words
+from qpd.custodian.coding.labels import (
+    code_labels,
+    names_a_case,
+    recode_cases,
+    recode_words,
+    with_case_named,
+)
 from qpd.custodian.coding.numbers import code_numbers
 from qpd.custodian.coding.numerals import NumberReader, is_meant_as_number
 from qpd.custodian.coding.sexes import code_sex
@@ -159,6 +165,8 @@ class ColumnCoder:
     def _with_case(self, cells: Cells, known: Coding | None, kind: str | None, case: str) -> Coded:
         if kind in ("genotype", "status"):
             raise InputError(f"Give {quoted(cells.name)} either --case or --kind, not both.")
+        if known and known.kind == "category" and len(known.labels) == 1:
+            known = with_case_named(cells, known, case, self._file.corrects)
         if known:
             known = with_both_levels(cells, known)
             return recode_cases(cells, case, known, two_codes(cells, known))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qpd.custodian.coding import names
 from qpd.custodian.coding.cells import Cells, Coded, label_key
 from qpd.custodian.coding.sexes import sex_named
 from qpd.custodian.limits import MAX_NAME_LENGTH
@@ -40,6 +41,8 @@ def code_labels(
     may_grow: bool = False,
 ) -> Coded:
     """`declared` says that the depositor called this a category, and so vouches for its labels."""
+    if known and len(known.labels) == 2 and not declared:
+        cells = _with_controls_word(cells, known)
     keys = [label_key(text) for text in cells.texts]
     people: dict[str, int] = {}
     spelling: dict[str, str] = {}
@@ -74,6 +77,11 @@ def code_labels(
             f"a group, but the catalogue masks its label; {cells.kind_flag('category')} would "
             "publish it. If it is a typing slip, correct it."
         )
+    if not known and len(new) == 1 and names.is_case_status(cells.name) and new[0] not in _COMMON:
+        notes.append(
+            f"{quoted(cells.name)} holds only {quoted(labels[0])}, so a later deposit's label "
+            f"would be the case. If these are the cases, give {cells.case_flag(labels[0])}."
+        )
     order += new
     values = cells.spread([order.index(key) for key in keys])
     explanation = listed(labels)
@@ -94,8 +102,49 @@ def _first_order(cells: Cells, keys: list[str], case: str | None) -> list[str]:
         case = keys[0]
     else:
         return keys
-    partner = next((control for control, other in _PAIRS if other == case), f"not {case}")
-    return [next((key for key in keys if key != case), partner), case]
+    return [next((key for key in keys if key != case), _partner(case)), case]
+
+
+def _partner(case: str) -> str:
+    return next((control for control, other in _PAIRS if other == case), f"not {case}")
+
+
+def _with_controls_word(cells: Cells, known: Coding) -> Cells:
+    """A ledger that began with cases alone made up a word for the others, such as `not ad`."""
+    control, case = map(label_key, known.labels)
+    others = set(map(label_key, cells.texts)) - {case}
+    if control == f"not {case}" and len(others) == 1 and others <= {"control", "controls", "ctrl"}:
+        return cells.relabelled(dict.fromkeys(others, known.labels[0]))
+    return cells
+
+
+def with_case_named(cells: Cells, known: Coding, case: str, may_reorder: bool) -> Coding:
+    """Both labels of a variable that has one so far. Only an amendment can move that one."""
+    spelling = {label_key(text): text for text in cells.texts}
+    [label], key = known.labels, label_key(case)
+    if key != label_key(label):
+        first = (known.levels[0], label)
+        key = _find_case(cells, sorted(spelling), case)
+        second = (spelling.get(key, key),) * 2
+    elif may_reorder:
+        first = (next((spelling[k] for k in spelling if k != key), _partner(key)),) * 2
+        second = (label, label)
+    else:
+        raise _case_came_first(cells, known)
+    for text in (first[1], second[1]):
+        if len(text) > MAX_NAME_LENGTH or not is_printable(text):
+            raise InputError(f"The label {quoted(text)} is too long or holds a control code.")
+    return known._replace(levels=(first[0], second[0]), labels=(first[1], second[1]))
+
+
+def _case_came_first(cells: Cells, known: Coding) -> InputError:
+    level = known.levels[0]
+    return InputError(
+        f"Earlier deposits hold only {quoted(level)} in {quoted(cells.name)}, and did not say that "
+        "it is the case, so a second label would be. To make it the case, first run `qpd amend` "
+        f"on such a deposit, with its own file and {cells.case_flag(level)}. To let the second "
+        f"label be the case, give {cells.kind_flag('category')} and no --case."
+    )
 
 
 def case_last(keys: list[str]) -> list[str]:
@@ -132,7 +181,10 @@ def _is_plain_case(case: str) -> bool:
 def recode_cases(cells: Cells, case: str, known: Coding, codes: tuple[float, float]) -> Coded:
     """Maps a later file's two values, however it writes them, onto the ledger's two."""
     keys = [label_key(text) for text in cells.texts]
-    case_key = _find_case(cells, sorted(set(keys)), case)
+    case_key = label_key(case)
+    # A file of controls holds no case, but the ledger's own word for one is no slip.
+    if len(set(keys)) > 1 or case_key not in map(label_key, known.labels[1:]):
+        _find_case(cells, sorted(set(keys)), case)
     earlier = [_meaning(label) for label in known.labels]
     others = set(map(_meaning, set(keys) - {case_key}))
     if earlier and (_meaning(case_key) == earlier[0] or earlier[1] in others):
@@ -181,6 +233,10 @@ def _check_new_labels(
     cells: Cells, keys: list[str], new: list[str], known: Coding, declared: bool, notes: list[str]
 ) -> None:
     place = keys.index(new[0])
+    if len(known.labels) == len(new) == 1 and not declared:
+        pair = [label_key(known.labels[0]), *new]
+        if case_last(pair) != pair:
+            raise _case_came_first(cells, known)
     # A third label would put every two-group test of this variable out of everyone's reach.
     if len(known.labels) == 2 and not declared:
         raise cells.error(

@@ -14,28 +14,33 @@ from qpd.custodian.storage.entry import Coding
 from qpd.custodian.wording import Tally, notes_on
 from qpd.stats.variables import variable_key
 
-_NAMES = ("sex", "gender")
+SEX_KEYS = ("sex", "gender")
 _BETWEEN_PARS = range(2_781_480, 154_931_044)
 """Outside it, in GRCh37 or GRCh38, men have two copies."""
 _LEAST_EXPECTED = 8
 
 
 class OneCopy:
-    def __init__(self) -> None:
-        self._sexes: list[NDArray[np.bool_]] = []
+    def __init__(self, stored_sexes: NDArray[np.float64] | None = None) -> None:
+        """An amendment's people have a sex already. One in the file takes its place."""
+        self._sexes = [] if stored_sexes is None else two_sexes(stored_sexes)
+        self._is_offered = False
         self._sums = np.zeros((2, 3))
         """For each sex: its values on X so far, their sum, and how many are above 1."""
         self._doubled = Tally()
 
     def offer(self, coding: Coding, values: NDArray[np.float64]) -> None:
-        if variable_key(coding.name) in _NAMES and not self._sexes:
-            codes, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-            if len(codes) > 1:
-                self._sexes = [values == code for code in codes[np.argsort(-counts)[:2]]]
+        if variable_key(coding.name) in SEX_KEYS and not self._is_offered:
+            sexes = two_sexes(values)
+            self._sexes, self._is_offered = sexes or self._sexes, bool(sexes)
+
+    @property
+    def has_doubled(self) -> bool:
+        return bool(self._doubled.total)
 
     def as_two(self, variants: Sequence[Variant]) -> list[Variant]:
         found = list(variants)
-        on_x = [n for n, each in enumerate(found) if self._sexes and _is_on_x(each.place)]
+        on_x = [n for n, each in enumerate(found) if self._sexes and is_on_x(each.place)]
         for n in on_x:
             values = values_of(found[n].copies)
             for sums, sex in zip(self._sums, self._sexes, strict=True):
@@ -61,5 +66,11 @@ class OneCopy:
         return None
 
 
-def _is_on_x(place: str | None) -> bool:
+def two_sexes(values: NDArray[np.float64]) -> list[NDArray[np.bool_]]:
+    """Who has each of the two commonest values. Empty unless there are two."""
+    codes, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    return [values == code for code in codes[np.argsort(-counts)[:2]]] if len(codes) > 1 else []
+
+
+def is_on_x(place: str | None) -> bool:
     return place is not None and place.startswith("X:") and int(place[2:]) in _BETWEEN_PARS

@@ -11,6 +11,7 @@ from qpd.custodian.wording import quoted
 from qpd.errors import InputError
 
 PLINK_CODES = frozenset({-9.0, 0.0, 1.0, 2.0})
+AS_PLINKS_STATUS = "2 is the case, 1 is not, 0 and -9 are missing"
 _FEW_ROWS = 20
 """In fewer, a column may well have one value by chance."""
 
@@ -55,7 +56,7 @@ def plink_status(
     coding = with_both_levels(cells, coding)
     control, case = two_codes(cells, coding)
     values = cells.spread(np.select([numbers == 1, numbers == 2], [control, case], np.nan))
-    return Coded(coding, values, "2 is the case, 1 is not, 0 and -9 are missing")
+    return Coded(coding, values, AS_PLINKS_STATUS)
 
 
 def with_both_levels(cells: Cells, known: Coding) -> Coding:

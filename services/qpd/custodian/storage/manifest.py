@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 
 from qpd.custodian.options import DataSummary
 from qpd.custodian.storage.entry import Since
+from qpd.custodian.storage.reading import Reading
 from qpd.errors import IntegrityError
 
 FORMAT_VERSION = 3
@@ -43,6 +44,7 @@ class Details(BaseModel):
 
     habits: Habits
     summary: DataSummary
+    reading: Reading = Field(default=Reading(), exclude_if=lambda each: each == Reading())
 
 
 class Manifest(BaseModel):
