@@ -1,7 +1,5 @@
 """What the server shows after an amendment and an erasure."""
 
-import pandas as pd
-
 from qpd import Ledger
 from tests.support.changes import EASY, founders
 from tests.support.serving import PUBLIC, bearer, serving
@@ -13,7 +11,7 @@ def test_results_are_marked_and_prices_count_the_rows_of_their_day(tmp_path):
         ledger.add_member("north")
         result = ledger.request("t", column="change", **EASY)
         before = ledger.quote(**asked)
-        amended = ledger.amend(pd.DataFrame({"id": founders().id, "change": 0.5}), deposit=1)
+        amended = ledger.amend(founders()[["id", "change"]].round(1), deposit=1)
         ledger.erase(founders().id[:180])
         after = ledger.quote(**asked)
     assert after.cost > before.cost
