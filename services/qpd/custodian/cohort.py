@@ -10,7 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpd.custodian.coding.people import People
-from qpd.custodian.joining import join_tables, join_to_genotypes, merge_shared_columns
+from qpd.custodian.joining import (
+    join_tables,
+    join_to_genotypes,
+    merge_shared_columns,
+    with_families,
+)
 from qpd.custodian.options import ReadOptions
 from qpd.custodian.part import Part, naming, part_of
 from qpd.custodian.readers.files import genotype_format, locate
@@ -158,6 +163,7 @@ def _genotype_cohort(
         cohort.format += f", with phenotypes from {_formats(parts)}"
         join_to_genotypes(people, parts, cohort.notes)
         _merge(parts, people, options, habits)
+        cohort.people = with_families(people, parts)
     if own:
         given = {variable_key(column.name) for part in parts for column in part.columns}
         if replaced := [each.name for each in own.columns if variable_key(each.name) in given]:

@@ -44,6 +44,15 @@ def join_to_genotypes(people: People, parts: Sequence[Part], notes: list[str]) -
             part.keep_rows(np.isin(np.arange(len(own.ids)), places))
 
 
+def with_families(people: People, parts: Sequence[Part]) -> People:
+    """A VCF file names no families, so a joined table's are kept with the IDs."""
+    for part in () if people.families else parts:
+        if part.people and part.people.families and part.places is not None:
+            families = [*part.people.families, "0"]
+            return replace(people, families=[families[place] for place in part.places])
+    return people
+
+
 def join_tables(parts: Sequence[Part], notes: list[str]) -> People:
     """Everyone who is in any of the tables is deposited."""
     with parts[0].naming_errors():

@@ -16,10 +16,11 @@ from qpd import IntegrityError, Ledger, Refused, audit_file, verify_receipt
 from qpd.home import Home
 from qpd.web.tokens import Tokens, digest_of
 from tests.support.audited import findings, tamper
+from tests.support.cli import qpd
 from tests.support.stored import unpack
 
 
-@pytest.fixture(params=["format-1", "format-2"])
+@pytest.fixture(params=["format-1", "format-2", "format-3"])
 def stored(request, tmp_path):
     return unpack(request.param, tmp_path)
 
@@ -80,6 +81,18 @@ def test_a_ledger_of_rules_1_adopts_rules_2_and_carries_on(stored, expected):
         assert verify_receipt(ledger.receipt("r13"), ledger=ledger.id).discovery
         audit = ledger.audit(checkpoints=[stored / "checkpoint.txt"], data=stored / "ledger")
     assert audit.ok, audit.findings
+
+
+@pytest.mark.parametrize("stored", ["format-3"], indirect=True)
+def test_its_backup_restores_and_its_offer_and_erasure_hold(stored, expected, tmp_path):
+    home = tmp_path / "restored"
+    qpd("restore", stored / "backup", "--checkpoint", stored / "checkpoint.txt", "--home", home)
+    with Ledger.open(home) as ledger:
+        assert ledger.status().head == expected["status"]["head"]
+        assert ledger.deposit(stored / "north.offer").credits == 25
+        with pytest.raises(Refused, match="has erased"):
+            ledger.deposit(pd.DataFrame({"id": ["F3_q7"], "x": [0.5]}))
+        assert ledger.audit(data=home).ok
 
 
 def test_its_cache_still_notices_a_log_that_was_cut(stored, expected):
