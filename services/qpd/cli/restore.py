@@ -41,7 +41,7 @@ def restore(
     keys: Keys = None,
     even_if_moved: Annotated[
         bool,
-        Option("--even-if-moved", help="The broker's backup is from while the ledger was away."),
+        Option("--even-if-moved", help="Go on despite signs that the ledger has moved elsewhere."),
     ] = False,
     history: Annotated[
         list[Path] | None, _folder("A folder with later events, such as a member's. Repeatable.")

@@ -1,7 +1,9 @@
 """Carries a backup's history on to the latest event that anyone shows, before it is restored."""
 
 import itertools
+from collections.abc import Sequence
 from contextlib import closing
+from typing import NamedTuple
 
 from qpd.client.connection import Address, connect
 from qpd.errors import InputError, IntegrityError, Refused
@@ -13,7 +15,16 @@ from qpd.log.sqlite import CHECKPOINT, COPY_OF, SqliteLog
 _PAGE = 1000
 
 
-def extend_from(book: Book, other: Home) -> None:
+class Seen(NamedTuple):
+    """Where the ledger was, as a folder given with --history last saw it."""
+
+    folder: Home
+    events: int
+    place: str | None
+    """None if that folder is the ledger itself."""
+
+
+def extend_from(book: Book, other: Home) -> Seen:
     """Add the later events of another folder, such as a member's. The caller holds the lock."""
     if other.ledger_id() != book.ledger:
         raise InputError(f"{other.path} is the folder of another ledger, {other.ledger_id()}.")
@@ -30,6 +41,47 @@ def extend_from(book: Book, other: Home) -> None:
             first = book.position.chain.size + 1
             is_last = first + len(page) > size
             book.copy(Batch(book.ledger, first, page, note if is_last else None))
+        return Seen(other, size, log.note(COPY_OF))
+
+
+def follow_move_to_broker(
+    draft: Home, seen: Sequence[Seen], address: Address, even_if_moved: bool
+) -> list[str]:
+    """No event records a move, so only the other folders can show one. Returns the warnings."""
+    warnings = []
+    with closing(Book(draft)) as book, book.locked():
+        for folder, _, place in seen:
+            if not place or book.log.note(COPY_OF):
+                continue
+            if place.lower().startswith(("http://", "https://")):
+                # A server may serve a folder or a broker, and its readers are not told which.
+                warnings.append(
+                    f"{folder.path} was read from {place}. If the ledger there has moved to Kafka "
+                    "since the backup, delete the restored folder, and restore with --broker."
+                )
+            elif address.is_remote:
+                book.log.set_note(COPY_OF, place)
+            elif not even_if_moved:
+                raise Refused(
+                    f"{folder.path} shows that the ledger moved to {place}, and a folder that "
+                    "took it up again would fork it. Give that address, or that of the broker "
+                    "which replaces it, with --broker. If the ledger has left that broker, and "
+                    "nothing can write it now, add --even-if-moved.",
+                    "moved",
+                )
+    return [] if address.is_remote else warnings
+
+
+def check_not_in_a_folder(seen: Sequence[Seen], backup_events: int) -> None:
+    """Before a broker is given the ledger. A shorter folder is from before it went there."""
+    for folder, events, place in seen:
+        if not place and events >= backup_events:
+            raise Refused(
+                f"{folder.path} holds the ledger itself, so it has moved there from the broker, "
+                "which would now fork it. Go on with that folder, or restore a backup of it. "
+                "If nothing can write the ledger now, add --even-if-moved.",
+                "moved",
+            )
 
 
 def catch_up(draft: Home, address: Address) -> bool:

@@ -19,7 +19,13 @@ from qpd.client.backup_folder import (
     file_digest,
     read_backup_manifest,
 )
-from qpd.client.backup_history import catch_up, extend_from
+from qpd.client.backup_history import (
+    Seen,
+    catch_up,
+    check_not_in_a_folder,
+    extend_from,
+    follow_move_to_broker,
+)
 from qpd.client.backup_rows import check_rows_are_current
 from qpd.client.connection import Address
 from qpd.client.role_keys import OTHER_KEYS, ROLES, Place, Places, given_keys, keys_in, listed
@@ -95,8 +101,11 @@ def restore_backup(
     wanted = {PROCESSOR: processor_home, MANAGER: manager_home}
     holders = {role: Home(place) for role, place in wanted.items() if place is not None}
     with drafted(target) as draft:
-        backup_events = _copy_history(source, draft, history)
+        backup_events, seen = _copy_history(source, draft, history)
+        doubts = follow_move_to_broker(draft, seen, address, even_if_moved)
         needs_events = catch_up(draft, address)
+        if needs_events and not even_if_moved:
+            check_not_in_a_folder(seen, backup_events)
         with closing(Book(draft)) as book, book.locked():
             check_reaches(book, notes)
             state, head = _state_of(book, source), book.position.chain.head
@@ -117,6 +126,7 @@ def restore_backup(
         for role, holder in [*((role, draft) for role in own), *holders.items()]:
             _hand_over(role, held.get(role), holder, ledger_id if place else None)
         placed = {*keys_in(draft.path, core), *holders}
+        warnings += doubts
         warnings += [_unplaced(role, role in held) for role in ROLES if role not in placed]
     for warning in warnings:
         logging.getLogger("qpd.client").warning("Warning: %s", warning)
@@ -134,8 +144,8 @@ def restore_backup(
     )
 
 
-def _copy_history(source: _Backup, draft: Home, longer: Places) -> int:
-    """With the keys. Returns the number of the backup's own last event."""
+def _copy_history(source: _Backup, draft: Home, longer: Places) -> tuple[int, list[Seen]]:
+    """With the keys. Returns the number of the backup's own last event, and what `longer` saw."""
     backup, manifest = source.home, source.manifest
     for part in (backup.manifest.name, backup.log.name, f"{backup.log.name}-wal", "keys"):
         source.copy_to(draft, part)
@@ -152,9 +162,7 @@ def _copy_history(source: _Backup, draft: Home, longer: Places) -> int:
     with closing(Book(draft)) as book, book.locked():
         if manifest is None:
             check_reaches(book, [read_checkpoint(backup.path / CHECKPOINT_FILE)])
-        for folder in listed(longer):
-            extend_from(book, Home(folder))
-    return size
+        return size, [extend_from(book, Home(folder)) for folder in listed(longer)]
 
 
 def _state_of(book: Book, source: _Backup) -> State:

@@ -4,12 +4,16 @@ import json
 import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 
-from qpd import InputError, IntegrityError, Ledger, restore_backup
+from qpd import InputError, IntegrityError, Ledger, Refused, restore_backup
+from qpd.client.backup_history import Seen, check_not_in_a_folder
 from qpd.custodian.service.folders import Folders
 from qpd.custodian.store import SampleStore
+from qpd.home import Home
+from qpd.log.sqlite import COPY_OF, SqliteLog
 from tests.support.audited import tamper
 from tests.support.changes import EASY, every_byte, founders, people
 from tests.support.cli import qpd
@@ -233,3 +237,23 @@ def test_a_backup_by_the_released_script_of_a_released_ledger_is_restored(stored
     run_script(RELEASED_SCRIPT, tmp_path, QPD_HOME=home, BACKUP=tmp_path / "backup")
     assert restore_backup(tmp_path / "backup", tmp_path / "new").head == head_of(home)
     assert head_of(tmp_path / "new") == head_of(home)
+
+
+def test_a_history_from_a_broker_does_not_become_a_second_ledger(home, backup, tmp_path):
+    def restore(place, name, *more, expect=0):
+        with closing(SqliteLog(home / "events.sqlite")) as log:
+            log.set_note(COPY_OF, place)
+        given = ["--history", home, "--home", tmp_path / name, "--json", *more]
+        return qpd("restore", backup, *given, expect=expect).json
+
+    assert restore("kafka://127.0.0.1:9092/qpd", "new", expect=1)["reason"] == "moved"
+    assert not (tmp_path / "new").exists()
+    assert restore("kafka://127.0.0.1:9092/qpd", "new", "--even-if-moved")["warnings"] == []
+    [warning] = restore("http://127.0.0.1:8000", "served")["warnings"]
+    assert "has moved to Kafka" in warning
+
+
+def test_a_broker_is_not_given_a_ledger_that_has_moved_to_a_folder(home):
+    check_not_in_a_folder([Seen(Home(home), 9, "kafka://127.0.0.1"), Seen(Home(home), 6, None)], 7)
+    with pytest.raises(Refused, match="holds the ledger itself"):
+        check_not_in_a_folder([Seen(Home(home), 7, None)], 7)
