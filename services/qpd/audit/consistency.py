@@ -72,11 +72,18 @@ def compare(claims: Sequence[Claim], anchor: Anchor, source: Source) -> Comparis
     earlier, later = sorted(claims, key=lambda claim: claim.note.checkpoint.size)
     old, new = earlier.note.checkpoint, later.note.checkpoint
     proof = None if old.size == new.size else source.prove(old.size, new.size)
-    beginning = new.root if proof is None else _beginning(proof, old.size, later, source.name)
     key_events = source.key_events()
     keys = _processor_keys(new.ledger, key_events, source.name)
     lent = {claim.key for claim in claims if claim.key}
     first, second = (_compared(claim, keys, lent) for claim in (earlier, later))
+    beginning = new.root if proof is None else _beginning(proof, old.size, later, source.name)
+    unsigned = [each.name for each in (first, second) if each.signed_by is None]
+    if unsigned and beginning != old.root:
+        raise IntegrityError(
+            f"The two differ, but no key at hand signed {' or '.join(unsigned)}, and anyone can "
+            "write a checkpoint. Give the processor's key with --key, or say where the ledger is, "
+            "with --url, --broker or --home."
+        )
     return Comparison(
         ok=beginning == old.root,
         verdict="consistent" if beginning == old.root else "fork",

@@ -91,10 +91,22 @@ def test_a_false_proof_neither_hides_a_fork_nor_invents_one(ledger):
 
 
 def test_two_of_one_size_need_no_source(ledger):
-    assert "NOT CHECKED" in qpd("verify", "middle.txt", "rival.txt", expect=1).out
+    assert "NOT CHECKED" in qpd("verify", "middle.txt", "middle.txt").out
+    assert "no key at hand" in qpd("verify", "middle.txt", "rival.txt", expect=1).err
     key = short_history().core.processor_key
     fork = compare_checkpoints(Path("middle.txt").read_text(), "rival.txt", key=key)
     assert (fork.verdict, fork.earlier.signed_by, fork.later.signed_by) == ("fork", key, key)
+
+
+def test_a_forgery_beside_a_receipt_is_no_fork(ledger):
+    qpd("receipt", "honest", "--home", "home", "--output", "receipt.json")
+    genuine = parse_note(json.loads(Path("receipt.json").read_text())["checkpoint"]).checkpoint
+    invented = genuine._replace(root=b"z" * 32)
+    Path("forged.txt").write_text(sign_checkpoint(invented, key_of("stranger")))
+    for place in ([], ["--home", "home"]):
+        run = qpd("verify", "receipt.json", "forged.txt", *place, "--json", expect=1)
+        assert "verdict" not in run.json
+        assert "forged.txt" in run.json["message"]
 
 
 def test_a_receipt_stands_for_its_checkpoint_and_a_spoilt_tree_is_built_again(ledger):
