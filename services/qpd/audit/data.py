@@ -6,7 +6,7 @@ from pathlib import Path
 from qpd.audit.changed_rows import ChangedRows
 from qpd.audit.outcomes import check_outcome, contradiction
 from qpd.audit.result import DataChecks, Finding, Wrong
-from qpd.custodian.commitments import Commitments
+from qpd.custodian.commitments import KeptSecrets
 from qpd.custodian.runner import Job, job_for
 from qpd.custodian.store import SampleStore
 from qpd.errors import InputError, IntegrityError
@@ -35,8 +35,8 @@ class DataAudit:
         self._store = SampleStore(home.data if home.data.is_dir() else home.path)
         if not self._store.folder.is_dir() or not self._store.digests():
             raise InputError(f"{folder} holds no deposits. --data takes the custodian's folder.")
-        secret = home.commitment_secret
-        self._commitments = Commitments(secret) if secret.exists() else None
+        self._secrets = KeptSecrets(home.commitment_secret)
+        self._left_closed: list[int] = []
         self._counts: Counter[str] = Counter()
         self._damaged: set[str] = set()
         self._rows = ChangedRows()
@@ -56,7 +56,12 @@ class DataAudit:
                 "If this history is older than the custodian's folder, audit a newer one"
             )
             findings += [Wrong("deposit", problem).at(n) for n in set(self._unexplained.values())]
-        return DataChecks(**(self._counts + counts), not_recomputed=tuple(lost)), findings
+        checks = DataChecks(
+            **(self._counts + counts),
+            not_recomputed=tuple(lost),
+            left_closed=tuple(self._left_closed),
+        )
+        return checks, findings
 
     def check(self, event: Event, state: State) -> Finding | None:
         try:
@@ -115,7 +120,8 @@ class DataAudit:
 
     def _check_test(self, event: int, state: State, request: int, outcome: Verdict | Void) -> None:
         job = job_for(state, request)
-        committed = self._opened(job, outcome) if isinstance(outcome, Verdict) else None
+        settled = state.core.standing.settled
+        committed = self._opened(job, outcome, settled) if isinstance(outcome, Verdict) else None
         if self._damaged.intersection(job.digests):
             return  # The deposit has its finding, and its rows prove nothing about any test.
         if self._successors.keys().isdisjoint(job.digests):
@@ -131,12 +137,15 @@ class DataAudit:
             finding = wrong.at(event)
         self._rows.add_test(job, grant_of(state.request(request)).event, counts, finding)
 
-    def _opened(self, job: Job, verdict: Verdict) -> float | None:
-        if self._commitments is None:
+    def _opened(self, job: Job, verdict: Verdict, settled: int) -> float | None:
+        if not self._secrets:
             return None
         try:
-            opening = self._commitments.open(job.ledger, job.request, verdict.sealed)
+            opening = self._secrets.open(job.ledger, job.request, verdict.sealed)
         except IntegrityError:
+            if self._secrets.may_lack(settled):
+                self._left_closed.append(job.request)
+                return None
             raise Wrong("commitment", "the custodian's secret does not open it") from None
         if opening.commitment != verdict.commitment:
             raise Wrong("commitment", "its commitment is not to its sealed p-value")

@@ -72,6 +72,11 @@ class DataChecks(_Model):
     voids: int = 0
     expired: int = Field(default=0, description="Tests that missed their deadline, so gave none.")
     not_recomputed: tuple[NotRecomputed, ...] = Field(default=(), exclude_if=operator.not_)
+    left_closed: tuple[int, ...] = Field(
+        default=(),
+        exclude_if=operator.not_,
+        description="The requests whose commitments the custodian's folder says it cannot open.",
+    )
 
 
 class AuditResult(_Model):

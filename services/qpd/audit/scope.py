@@ -31,12 +31,23 @@ def not_checked(result: AuditResult) -> list[str]:
     if result.data is None:
         lines.append("The p-values and the signals. Give the custodian's folder with --data.")
     else:
-        if result.data.p_values and not result.data.commitments:
+        if result.data.left_closed:
+            lines.append(_left_closed(result.data.left_closed))
+        elif result.data.p_values and not result.data.commitments:
             lines.append("The commitments. They open with the custodian's keys/commitments.secret.")
         if result.data.expired:
             lines.append(f"Why {_count(result.data.expired, 'test')} missed the deadline.")
         lines += _not_recomputed(result.data.not_recomputed)
     return lines
+
+
+def _left_closed(requests: Sequence[int]) -> str:
+    more = len(requests) - _NAMED
+    return (
+        f"{_count(len(requests), 'commitment')} left closed, as by the custodian's word a secret "
+        f"was lost. By request: {', '.join(map(str, requests[:_NAMED]))}"
+        + (f" and {more:,} more, which --json lists." if more > 0 else ".")
+    )
 
 
 def _not_recomputed(tests: Sequence[NotRecomputed]) -> list[str]:

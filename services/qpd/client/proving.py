@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Unpack
 
 from qpd.client.reading import LedgerReader
 from qpd.client.requesting import find_command
-from qpd.custodian.commitments import Commitments
+from qpd.custodian.commitments import KeptSecrets
 from qpd.errors import InputError, IntegrityError, Unavailable
 from qpd.ledger.requests import find_request
 from qpd.ledger.state import Request, State
@@ -68,10 +68,9 @@ class LedgerProver(LedgerReader):
         if reveal:
             if not isinstance(request.outcome, Verdict):
                 raise InputError(f"{id} was void, so it has no p-value to reveal.")
-            if not book.home.commitment_secret.exists():
+            if not (secrets := KeptSecrets(book.home.commitment_secret)):
                 raise InputError(f"{book.home.path} is not the custodian's folder.")
-            commitments = Commitments(book.home.commitment_secret)
-            opening = commitments.open(self.id, request.number, request.outcome.sealed)
+            opening = secrets.open(self.id, request.number, request.outcome.sealed)
             receipt = with_opening(receipt, opening)
         return receipt.to_bytes()
 

@@ -257,3 +257,14 @@ def test_a_broker_is_not_given_a_ledger_that_has_moved_to_a_folder(home):
     check_not_in_a_folder([Seen(Home(home), 9, "kafka://127.0.0.1"), Seen(Home(home), 6, None)], 7)
     with pytest.raises(Refused, match="holds the ledger itself"):
         check_not_in_a_folder([Seen(Home(home), 7, None)], 7)
+
+
+def test_a_ledger_whose_secret_was_replaced_is_backed_up_and_restored(home, tmp_path):
+    (home / "keys" / "commitments.secret").unlink()
+    with Ledger.open(home) as ledger:
+        ledger.request("t", column="change", **EASY)
+        ledger.backup(tmp_path / "later")
+    assert restore_backup(tmp_path / "later", tmp_path / "new").warnings == []
+    with Ledger.open(tmp_path / "new") as ledger:
+        checks = ledger.audit(data=tmp_path / "new").data
+    assert (checks.p_values, checks.commitments, len(checks.left_closed)) == (2, 1, 1)

@@ -90,3 +90,18 @@ def test_a_commitment_to_another_value(home, monkeypatch):
         return honest(self, ledger, request, -0.1)[0], honest(self, ledger, request, log_p_value)[1]
 
     assert lie(home, monkeypatch, Commitments, "commit", commit).code == "commitment"
+
+
+def test_a_replaced_secret_excuses_only_earlier_commitments(home, monkeypatch, tmp_path):
+    old = home.commitment_secret.rename(tmp_path / "old")
+    # The very test that replaces the secret is held to the new one.
+    stranger, honest = Commitments(tmp_path / "stranger", create=True), Commitments.commit
+    finding = lie(home, monkeypatch, Commitments, "commit", lambda _, *of: honest(stranger, *of))
+    assert "does not open" in finding.message
+    before = qpd("audit", "--data", home.path, "--at", finding.event - 1)
+    assert "2 commitments left closed" in before.out
+
+    old.rename(home.commitment_secret.with_name("commitments.1.secret"))
+    checks = qpd("audit", "--data", home.path, "--json", expect=1).json["data"]
+    assert (checks["commitments"], "left_closed" in checks) == (2, False)
+    qpd("reveal", "hidden")

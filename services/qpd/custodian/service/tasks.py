@@ -28,7 +28,8 @@ _log = logging.getLogger(__name__)
 @dataclass
 class _Task:
     job: Job
-    settled_before: int
+    settled_before: int = 0
+    """Kept current, as a secret that is replaced is noted with it."""
     key: str = ""
     """The custodian's public key at the last try."""
     tries: int = 0
@@ -63,6 +64,7 @@ class Tasks:
         self._tasks[ledger] = tasks
         key = state.core.custodian_key
         for task in tasks.values():
+            task.settled_before = state.core.standing.settled
             is_idle = task.running is None or task.running.done()
             if is_idle and (task.key != key or time.monotonic() >= task.due):
                 task.key = key
@@ -93,7 +95,7 @@ class Tasks:
         known += state.signals(len(known), job.claim.signals)
         self._signals[state.core.ledger] = known
         signals = functools.partial(itertools.islice, known, job.claim.signals)
-        return _Task(job._replace(signals=signals), state.core.standing.settled)
+        return _Task(job._replace(signals=signals))
 
     def _try(self, task: _Task, home: Home) -> None:
         try:
