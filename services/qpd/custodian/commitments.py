@@ -115,6 +115,17 @@ def _replaced_after(secret_file: Path) -> int:
     return int(found[1])
 
 
+def check_can_make(secret_file: Path) -> None:
+    """Raises unless a missing secret could be made. It makes none, as the old one may come back."""
+    with storage_errors(secret_file):
+        if secret_file.is_symlink():
+            raise IntegrityError(f"{secret_file} links to {secret_file.readlink()}, which is gone.")
+        trial = secret_file.with_name(f".writing-{secrets.token_hex(8)}")
+        make_private_folder(trial.parent)
+        write_private(trial, _PREFIX, replace=False)
+        trial.unlink()
+
+
 def commitments_to_go_on(secret_file: Path, settled_tests: int) -> Commitments:
     """For the next test. A lost secret must not close the ledger, nor be replaced in silence."""
     with storage_errors(secret_file):

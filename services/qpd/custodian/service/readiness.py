@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from qpd.custodian.attest import readiness_report
-from qpd.custodian.commitments import Commitments
+from qpd.custodian.commitments import Commitments, check_can_make
 from qpd.custodian.service.row_check import RowCheck
 from qpd.custodian.store import SampleStore
 from qpd.errors import QpdError
@@ -18,6 +18,9 @@ from qpd.messages.keys import PrivateKey
 from qpd.messages.signing import SignedCommand, sign
 
 _RESEND_SECONDS = 10
+_CRASHES_FORGIVEN = 1
+"""One test may be too large for this machine, and must not stop all others."""
+_CRASHING = "Its tests keep failing. Mend the cause that the log gives, and restart the custodian."
 
 _log = logging.getLogger(__name__)
 
@@ -39,8 +42,11 @@ class Readiness:
         self._on_record: Obstacle | None = None
         self._misses_secret = False
 
-    def look(self, state: State) -> None:
-        """Tell the ledger if it has the custodian's standing wrong. Raises `Unsure`."""
+    def look(self, state: State, crashes: int = 0) -> None:
+        """Tell the ledger if it has the custodian's standing wrong. Raises `Unsure`.
+
+        `crashes` counts the tests that have failed for no known cause since one last ran.
+        """
         core, keyring = state.core, self.home.keyring
         try:
             key = keyring.find(core.custodian_key)
@@ -51,6 +57,9 @@ class Readiness:
                 core, f"{keyring.folder} lacks the custodian's key, {core.custodian_key}."
             )
         problem = self._secret_problem(core) or self._rows_problem(state)
+        if problem is None and crashes > _CRASHES_FORGIVEN:
+            # No report names this cause. An expiry pauses the ledger, and silence keeps it so.
+            return self._note(core, _CRASHING)
         self._note(core, problem.message if problem else None)
         return self._report(core, problem.part if problem else None, key)
 
@@ -59,7 +68,9 @@ class Readiness:
         try:
             with storage_errors(path):
                 is_missing = not path.exists()
-            if not is_missing:
+            if is_missing:
+                check_can_make(path)
+            else:
                 Commitments(path)
         except QpdError as error:
             return _Problem("secret", str(error))

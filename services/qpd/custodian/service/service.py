@@ -156,7 +156,7 @@ class _Custodian:
             if self._tasks.take_failed(ledger):
                 self._readiness[ledger].rows.start_over()
             try:
-                self._readiness[ledger].look(state)
+                self._readiness[ledger].look(state, self._tasks.crashes(ledger))
             except Unsure:
                 unsure.append(ledger)
         return unsure

@@ -46,6 +46,7 @@ class Tasks:
         self._tasks: dict[str, dict[int, _Task]] = {}
         self._signals: dict[str, list[Request]] = {}
         self._failed: set[str] = set()
+        self._crashed: dict[str, set[int]] = {}
         self._seconds = Histogram("qpd_test_seconds", "The time to run a test.", registry=registry)
         self._failures = Counter(
             "qpd_test_failures", "Tries at a test that ended with no report.", registry=registry
@@ -80,6 +81,10 @@ class Tasks:
         self._failed.discard(ledger)
         return has_failed
 
+    def crashes(self, ledger: str) -> int:
+        """The tests that have failed since one last ran, for want of memory or a library, say."""
+        return len(self._crashed.get(ledger, ()))
+
     def problems(self) -> list[str]:
         tasks = [task for each in list(self._tasks.values()) for task in each.values()]
         return sorted({f"ledger {task.job.ledger}" for task in tasks if task.problem})
@@ -105,6 +110,8 @@ class Tasks:
             # The test stays open. It is tried again until the processor expires it.
             if task.problem is None:
                 self._failed.add(task.job.ledger)
+            if task.outcome is None and not isinstance(error, QpdError):
+                self._crashed.setdefault(task.job.ledger, set()).add(task.job.request)
             self._unsent(task, error)
         pause = _FIRST_RETRY_SECONDS * 2 ** min(task.tries, 10)
         task.tries, task.due = task.tries + 1, time.monotonic() + min(pause, _LONGEST_RETRY_SECONDS)
@@ -118,6 +125,7 @@ class Tasks:
         with self._seconds.time():
             commitments = commitments_to_go_on(home.commitment_secret, task.settled_before)
             task.outcome = report(task.job, SampleStore(home.data), commitments, key)
+        self._crashed.pop(task.job.ledger, None)
         return task.outcome
 
     def _unsent(self, task: _Task, error: BaseException) -> None:
