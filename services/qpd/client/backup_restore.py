@@ -112,6 +112,7 @@ def restore_backup(
             place = book.log.note(COPY_OF)
             warnings = check_rows_are_current(book, state, source.home, old_rows)
         core = state.core
+        given = {role: each for each in listed(keys) for role in given_keys(each, core)}
         held = keys_in(source.home.path, core) | given_keys(keys, core)
         _check_holders(holders, held, ledger_id)
         source.copy_to(draft, draft.data.name)
@@ -123,11 +124,14 @@ def restore_backup(
             restore_with(draft, address, held, even_if_moved)
         # Each role's key goes to its own holder. A folder that is the ledger does the work of two.
         own = [CUSTODIAN] if place else [CUSTODIAN, PROCESSOR]
+        if not place and MANAGER in given and MANAGER not in holders:
+            own.append(MANAGER)
         for role, holder in [*((role, draft) for role in own), *holders.items()]:
             _hand_over(role, held.get(role), holder, ledger_id if place else None)
         placed = {*keys_in(draft.path, core), *holders}
         warnings += doubts
-        warnings += [_unplaced(role, role in held) for role in ROLES if role not in placed]
+        found = dict.fromkeys(held, source.home.path / OTHER_KEYS) | given
+        warnings += [_unplaced(role, found.get(role)) for role in ROLES if role not in placed]
     for warning in warnings:
         logging.getLogger("qpd.client").warning("Warning: %s", warning)
     return Restored(
@@ -215,11 +219,14 @@ def _hand_over(role: str, key: PrivateKey | None, holder: Home, remote: str | No
         holder.bind(remote)
 
 
-def _unplaced(role: str, is_held: bool) -> str:
-    if is_held:
+def _unplaced(role: str, found_in: Place | None) -> str:
+    if found_in:
         return (
             f"the {role}'s key was not put in any folder, as no --{role}-home was given. If its "
-            f"holder has lost it, copy it from {OTHER_KEYS}/ in the backup to keys/ there."
+            f"holder has lost it, copy it from {found_in} to the holder's keys/."
         )
     lost = "nobody can" if role == MANAGER else "the manager must"
-    return f"the backup lacks the {role}'s key. If its holder has lost it, {lost} replace it."
+    return (
+        f"the backup lacks the {role}'s current key. Copy it to the holder's keys/ from wherever "
+        f"it is kept. If it is lost, {lost} replace it."
+    )

@@ -268,3 +268,11 @@ def test_a_ledger_whose_secret_was_replaced_is_backed_up_and_restored(home, tmp_
     with Ledger.open(tmp_path / "new") as ledger:
         checks = ledger.audit(data=tmp_path / "new").data
     assert (checks.p_values, checks.commitments, len(checks.left_closed)) == (2, 1, 1)
+
+
+def test_a_managers_newer_key_is_placed_when_it_is_given(home, backup, tmp_path):
+    qpd("key", "rotate", "manager", "--home", home)
+    [warning] = restore_backup(backup, tmp_path / "lacking", history=home).warnings
+    assert "lacks the manager's current key" in warning
+    assert restore_backup(backup, tmp_path / "new", history=home, keys=home).warnings == []
+    qpd("pause", "--home", tmp_path / "new")
