@@ -110,13 +110,15 @@ def restore_backup(
             check_reaches(book, notes)
             state, head = _state_of(book, source), book.position.chain.head
             place = book.log.note(COPY_OF)
-            warnings = check_rows_are_current(book, state, source.home, old_rows)
+            rows = check_rows_are_current(book, state, source.home, old_rows)
         core = state.core
         given = {role: each for each in listed(keys) for role in given_keys(each, core)}
         held = keys_in(source.home.path, core) | given_keys(keys, core)
         _check_holders(holders, held, ledger_id)
-        source.copy_to(draft, draft.data.name)
-        warnings += _audited(draft, is_current=not warnings, despite_findings=despite_findings)
+        if rows.are_restored:
+            source.copy_to(draft, draft.data.name)
+        warnings = [rows.warning] if rows.warning else []
+        warnings += _audited(draft, is_current=not rows.warning, despite_findings=despite_findings)
         check_same_secret(draft, target)
         if needs_events:
             from qpd.client.restoring import restore_with

@@ -1,5 +1,7 @@
 """Whether a backup's rows are those that the history now names."""
 
+from typing import NamedTuple
+
 from qpd.custodian.store import SampleStore
 from qpd.errors import Refused
 from qpd.home import Home
@@ -11,24 +13,35 @@ from qpd.messages.records import parse_record
 _NAMES = {RowsErased: "erasure", DepositAmended: "amendment"}
 
 
-def check_rows_are_current(book: Book, state: State, backup: Home, old_rows: bool) -> list[str]:
-    """Refuse rows from before a change, unless they are asked for. Returns the warnings."""
+class Rows(NamedTuple):
+    warning: str | None = None
+    """None if they are current."""
+    are_restored: bool = True
+
+
+def check_rows_are_current(book: Book, state: State, backup: Home, old_rows: bool) -> Rows:
+    """Refuse rows from before a change, unless they are asked for."""
     store = SampleStore(backup.data)
-    if not store.digests():
-        return ["the backup holds no rows, so no test can run here."] if state.core.deposits else []
+    if state.core.deposits and not store.digests():
+        return Rows("the backup holds no rows, so no test can run here.")
     newer = store.successors()  # Rows that are ahead of the history are for the audit to name.
     deposits = (each for each in state.all_deposits() if each.digest not in newer)
     events = sorted({event for each in deposits for event in _missed(each, store)})
     if not events:
-        return []
+        return Rows()
     bodies = {event: parse_record(book.log.record(event) or b"").event.body for event in events}
     kinds = {event: _NAMES.get(type(body), "deposit") for event, body in bodies.items()}
     missed = ", ".join(f"the {kind} of event {event:,}" for event, kind in kinds.items())
     problem = f"the backup's rows are from before {missed}."
     if "erasure" in kinds.values():
         problem += " They include people who have since been ERASED."
-    if "deposit" in kinds.values():
-        remedy = "No test can run without a deposit, and only a later backup has its secret order."
+    # A change depends on every deposit, so with one missing nobody could be erased from the rest.
+    lacks_deposit = "deposit" in kinds.values()
+    if lacks_deposit:
+        remedy = (
+            "Only a later backup has a deposit's secret order. Without it no test can run and "
+            "nobody can be erased, so the history is restored with no rows at all."
+        )
     else:
         remedy = "No test runs until you repeat each `qpd amend` and `qpd erase`, in that order."
     if not old_rows:
@@ -37,7 +50,7 @@ def check_rows_are_current(book: Book, state: State, backup: Home, old_rows: boo
             "old_rows",
             {"events": events},
         )
-    return [f"{problem} {remedy}"]
+    return Rows(f"{problem} {remedy}", are_restored=not lacks_deposit)
 
 
 def _missed(deposit: Deposit, store: SampleStore) -> list[int]:

@@ -276,3 +276,16 @@ def test_a_managers_newer_key_is_placed_when_it_is_given(home, backup, tmp_path)
     assert "lacks the manager's current key" in warning
     assert restore_backup(backup, tmp_path / "new", history=home, keys=home).warnings == []
     qpd("pause", "--home", tmp_path / "new")
+
+
+def test_rows_from_which_nobody_could_be_erased_are_not_restored(home, backup, tmp_path):
+    with Ledger.open(home) as ledger:
+        ledger.deposit(people("n", 30, seed=2))
+        ledger.erase(["f007"])
+    new, erased = tmp_path / "new", founders().serial[7].tobytes()
+    [warning] = restore_backup(backup, new, history=home, old_rows=True).warnings
+    assert "no rows at all" in warning
+    assert erased in every_byte(backup)
+    assert erased not in every_byte(new)
+    qpd("close", "--yes", "--home", new)
+    assert back_up(new, tmp_path / "last").missing == ["rows"]
