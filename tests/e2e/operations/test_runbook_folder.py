@@ -43,6 +43,13 @@ def test_a_backup_restores_the_ledger_and_a_stale_one_is_found_out(home, tmp_pat
         assert not any(path.stat().st_mode & 0o077 for path in [folder, *folder.rglob("*")])
 
 
+def test_a_ledger_whose_later_events_are_lost_is_restored_and_closed(home, tmp_path):
+    given = {"QPD_HOME": tmp_path / "new", "BACKUP": tmp_path / "backup"}
+    qpd("backup", given["BACKUP"], "--home", home)
+    run_section("runbook.md", "If the later events are lost", tmp_path, **given)
+    assert qpd("status", "--json", "--home", given["QPD_HOME"]).json["state"] == "closed"
+
+
 def test_the_python_example_and_a_pause_and_a_closed_ledgers_backup(home, tmp_path):
     given = {"QPD_HOME": home, "BACKUP": tmp_path / "backup"}
     assert "paused" in run_section("runbook.md", "Pause and close", tmp_path, **given).lower()
