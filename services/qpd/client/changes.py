@@ -63,7 +63,7 @@ def _change(connection: Connection, work: Work, dry_run: bool) -> Changed:
             raise InputError("Nothing has been deposited.")
         # A restored backup may be behind on changes. Making them again is how it catches up.
         versions = ([each.digest, *dict(each.earlier).values()] for each in state.all_deposits())
-        if any(all(store.lacks([digest]) for digest in digests) for digests in versions):
+        if any(map(set(store.digests()).isdisjoint, versions)):
             raise lost_deposits(store)
     if dry_run:
         with store.opened(store.digests()) as deposits:

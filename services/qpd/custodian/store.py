@@ -19,7 +19,7 @@ from qpd.custodian.storage.entry import Coding, Entry, Since
 from qpd.custodian.storage.folders import StoreFolders
 from qpd.custodian.storage.manifest import damaged, folder_name, read_manifest
 from qpd.custodian.storage.reader import DepositReader, opened
-from qpd.custodian.storage.writer import DepositWriter, synchronize
+from qpd.custodian.storage.writer import DepositWriter
 from qpd.custodian.wording import quoted
 from qpd.errors import IntegrityError
 from qpd.files import write_private
@@ -111,7 +111,6 @@ class SampleStore(StoreFolders):
             summary, change = write(scratch)
             if change:
                 write_private(scratch / CHANGE_FILE, change.model_dump_json().encode())
-                synchronize(scratch)
                 self._keep(scratch, CHANGE_FOLDER)
         return summary, change
 
